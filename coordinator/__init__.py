@@ -1,0 +1,1 @@
+"""The analyst's side: text → query → plan → steps → noisy counts → answer."""

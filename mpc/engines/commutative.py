@@ -1,0 +1,139 @@
+"""The commutative engine: a chain of X25519 encryptions that reveals one noisy count a step.
+
+The first provider is the *keeper*. It holds the survivors A and a marker U, both under the product
+of the members' keys. When a newcomer joins, A and the newcomer's list B, with its own marker V,
+visit each member once: the newcomer first, the keeper last.
+
+1. The keeper pads A to the count that it last reported, re-keys it, shuffles it and sends it.
+2. The newcomer raises all four to its key. Each later member raises A and U to a fresh r, folds r
+   into its key, and raises B and V to that. Without r, one step's lists could be linked to the next.
+3. Each of them adds 2X dummies to each list, as powers of its marker, of which z will match. It
+   shuffles both lists and passes them on.
+4. The keeper raises B and V to its key, checks U = V, keeps the points of A that are in B, and
+   reports their number plus its own z.
+
+Who learns what: members see lengths that are already public, and points under a key that they do
+not hold, in a random order. The keeper also sees the overlap plus the other members' noise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar
+
+from mpc import hashing, lanes, points, x25519
+from mpc.engines.base import Engine, Link, Member, Members, Seat
+from mpc.errors import ProtocolError
+from mpc.noise import Draw
+from mpc.points import POINT_BYTES, Points
+
+if TYPE_CHECKING:
+    from mpc.plan import Plan
+
+#: Points in a batch and in a chunk: small enough to spread a sample over the cores.
+_BATCH = 4096
+
+
+class _Party:
+    """What both roles do to a list. On the wire a list is two messages: marker, then points."""
+
+    def __init__(self, seat: Seat) -> None:
+        self._seat = seat
+        self._key = x25519.new_key()
+
+    def _raised(self, batches: Iterable[Points], key: bytes) -> Iterator[Points]:
+        for batch in self._seat.workers.map(partial(x25519.raise_points, keys=key), batches):
+            self._seat.advance(len(batch))
+            yield batch
+
+    def _shuffled(self, entries: Points) -> Iterator[Points]:
+        return points.batches(points.shuffled(entries), _BATCH)
+
+    def _rekey(self) -> bytes:
+        r, self._key = x25519.rekey(self._key)
+        return r
+
+    def _send(self, link: Link, peer: str, marker: Points, batches: Iterable[Points]) -> None:
+        link.send_bytes(peer, marker.tobytes())
+        link.send(peer, (batch.tobytes() for batch in batches))
+
+    def _receive(self, link: Link, peer: str) -> tuple[Points, Iterator[Points]]:
+        marker = points.from_bytes(link.receive_exactly(peer, POINT_BYTES))
+        chunks = link.receive(peer, self._seat.longest_list * POINT_BYTES)
+        return marker, map(points.from_bytes, chunks)
+
+
+class Keeper(_Party):
+    """The first provider, which holds the survivors and reports each count."""
+
+    def __init__(self, seat: Seat) -> None:
+        super().__init__(seat)
+        self._survivors = seat.padded
+        self._marker = x25519.BASE
+        self._owed = Draw(0, 0)
+
+    def step(self, members: Members, noise: Draw, link: Link) -> int:
+        key = self._key if len(members) == 2 else self._rekey()
+        entries = points.joined([self._survivors, hashing.fillers(self._owed)])
+        # Shuffled before it is raised, so that the newcomer can start on the first batch.
+        raised = self._raised(self._shuffled(entries), key)
+        self._send(link, members[-1], x25519.raise_points(self._marker, key), raised)
+
+        v, batches = self._receive(link, members[1])
+        b = points.joined(self._raised(batches, self._key))
+        self._marker, batches = self._receive(link, members[1])
+        if (x25519.raise_points(v, self._key) != self._marker).any():
+            raise ProtocolError("the two lists came back under different keys")
+        self._survivors = points.common(points.joined(batches), b)
+        self._owed = noise
+        return len(self._survivors) + noise.z
+
+
+class Mixer(_Party):
+    """Any other provider: the newcomer in its first step, and a stop on the way in later ones."""
+
+    def step(self, members: Members, noise: Draw, link: Link) -> None:
+        place = members.index(self._seat.name)
+        onward = members[place - 1]
+        a_exponents, b_exponents = self._dummy_exponents(noise)
+        if place == len(members) - 1:
+            source, a_key = members[0], self._key
+            v, b = x25519.BASE, points.batches(self._seat.padded, _BATCH)
+        else:
+            source, a_key = members[place + 1], self._rekey()
+            v, b = self._receive(link, source)
+        # B goes first, so that the next member works on it while this one works on A.
+        self._send(link, onward, *self._mixed(v, b, self._key, b_exponents))
+        u, a = self._receive(link, source)
+        self._send(link, onward, *self._mixed(u, a, a_key, a_exponents))
+
+    def _dummy_exponents(self, noise: Draw) -> tuple[bytes, bytes]:
+        """2X exponents for each list, of which the first z are the same in both."""
+        a, b = (x25519.new_key(2 * noise.reach) for _ in range(2))
+        shared = noise.z * POINT_BYTES
+        return a, a[:shared] + b[shared:]
+
+    def _mixed(
+        self, marker: Points, batches: Iterable[Points], key: bytes, exponents: bytes
+    ) -> tuple[Points, Iterator[Points]]:
+        marker = x25519.raise_points(marker, key)
+        dummies = x25519.raise_points(marker.repeat(len(exponents) // POINT_BYTES, 0), exponents)
+        return marker, self._shuffled(points.joined([*self._raised(batches, key), dummies]))
+
+
+class Commutative(Engine):
+    name = "commutative"
+    unit_seconds: ClassVar[Mapping[str, float]] = {
+        lanes.FAST_PATH: 8e-6,
+        lanes.PORTABLE_PATH: 60e-6,
+    }
+
+    def member(self, seat: Seat, place: int) -> Member:
+        return Keeper(seat) if place == 0 else Mixer(seat)
+
+    def work(self, plan: Plan, lengths: Sequence[int], survivors: int) -> int:
+        return len(lengths) * (survivors + lengths[-1])
+
+
+ENGINE = Commutative()

@@ -1,0 +1,79 @@
+"""The plain engine: the naive algorithm, kept as the baseline. It protects nothing.
+
+Sequential: the analyst takes the first provider's list to each newcomer in turn, which hands back
+the people that it also holds. Parallel: every provider sends its list at once, and the analyst
+intersects them.
+
+Who learns what: the analyst, and in the sequential form each newcomer, sees people's unkeyed
+points. Anyone with the federation file can compute those from an ID, so they are as good as IDs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+from mpc import lanes, points
+from mpc.engines.base import ANALYST, Engine, Link, Member, Members, Seat, Table
+from mpc.noise import Draw
+from mpc.points import POINT_BYTES, Points
+
+if TYPE_CHECKING:
+    from mpc.plan import Plan
+
+#: The analyst asked for these lists, and takes them at whatever length they have.
+_ANY_LENGTH = 1 << 58
+
+
+def _receive(link: Link, peer: str, longest: int) -> Points:
+    return points.joined(map(points.from_bytes, link.receive(peer, longest * POINT_BYTES)))
+
+
+class Lister:
+    def __init__(self, seat: Seat, filters: bool) -> None:
+        self._seat = seat
+        self._filters = filters
+
+    def step(self, members: Members, noise: Draw, link: Link) -> None:
+        people = self._seat.padded
+        if self._filters:
+            people = points.common(_receive(link, ANALYST, self._seat.longest_list), people)
+        link.send_bytes(ANALYST, people.tobytes())
+        self._seat.advance(len(self._seat.padded))
+
+
+class Plain(Engine):
+    name = "plain"
+    private = False
+    has_parallel_form = True
+    unit_seconds: ClassVar[Mapping[str, float]] = {lanes.FAST_PATH: 5e-7, lanes.PORTABLE_PATH: 5e-7}
+
+    def member(self, seat: Seat, place: int) -> Member:
+        return Lister(seat, filters=place > 0 and not seat.plan.parallel)
+
+    def work(self, plan: Plan, lengths: Sequence[int], survivors: int) -> int:
+        return sum(lengths) if len(lengths) == 2 else lengths[-1]
+
+    def counts(self, plan: Plan, order: Members, table: Table) -> Iterator[int]:
+        def ask(place: int) -> None:
+            table.ask(order[place], order[: max(place, 1) + 1])
+
+        def collect(place: int) -> Points:
+            people = _receive(table.link, order[place], _ANY_LENGTH)
+            table.report(order[place])
+            return people
+
+        for place in range(len(order) if plan.parallel else 1):
+            ask(place)
+        survivors = collect(0)
+        for place in range(1, len(order)):
+            if plan.parallel:
+                survivors = points.common(survivors, collect(place))
+            else:
+                ask(place)
+                table.link.send_bytes(order[place], survivors.tobytes())
+                survivors = collect(place)
+            yield len(survivors)
+
+
+ENGINE = Plain()

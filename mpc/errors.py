@@ -1,0 +1,58 @@
+"""The errors that reach a user. Each says whose fault it is, and carries its exit code."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import ClassVar
+
+
+class HushcountError(Exception):
+    """Any failure that hushcount can explain. The message names the cause and the next step."""
+
+    exit_code: ClassVar[int] = 4
+
+
+class InputError(HushcountError, ValueError):
+    """The user's own command, query or file is at fault."""
+
+    exit_code = 2
+
+
+class RefusedError(HushcountError):
+    """A provider said no: budget, policy or identity."""
+
+    exit_code = 3
+
+
+class UnavailableError(HushcountError):
+    """A provider could not be reached, or failed part-way."""
+
+    exit_code = 4
+
+
+class ProtocolError(RefusedError):
+    """A message was malformed, forged or out of turn. The query cannot go on."""
+
+
+class QueryClosedError(UnavailableError):
+    """The query was closed while this thread was still working on it."""
+
+    def __init__(self) -> None:
+        super().__init__("the query was closed")
+
+
+def printable(text: str, limit: int = 200) -> str:
+    """Another party's text, made safe for one line of a terminal or a log."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
+    return shown + ("…" if len(text) > limit else "")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists them."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if near := difflib.get_close_matches(word.casefold(), by_folded, n=1):
+        return f"Did you mean '{printable(by_folded[near[0]])}'?"
+    if not by_folded:
+        return "There are none to choose from."
+    return f"Choose from: {printable(', '.join(by_folded.values()), 400)}."

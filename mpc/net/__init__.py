@@ -1,0 +1,1 @@
+"""Dialling a provider over mutual TLS. Nothing else in `mpc` imports this package."""

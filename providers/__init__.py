@@ -1,0 +1,1 @@
+"""One organisation's daemon: loading, store, policy, ledger and the gRPC service."""

@@ -1,0 +1,59 @@
+"""The store's file format, which `loading` writes and `store` reads.
+
+One DuckDB file with two tables:
+
+- `meta(key, value)`: `format`, and the rest of `StoreInfo` as JSON under `info`.
+- `facts`: a row for each source row that has an ID, ordered by `position` and then `id`. It holds
+  `position` (UBIGINT), the normalised `id` (VARCHAR), the person's point as four little-endian
+  UBIGINTs `p0` to `p3`, and the data columns as `c0`, `c1`, … in the order of `columns`. No name
+  from a file ever becomes SQL.
+
+It is written uncompressed. DuckDB evaluates a condition once for a whole compressed run, so one
+person's value could otherwise decide how long a query takes.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+
+from mpc.ids import IdRule
+from mpc.schema import ColumnType
+
+STORE_FORMAT = 1
+
+POINT_COLUMNS = ("p0", "p1", "p2", "p3")
+
+SQL_TYPES = {
+    ColumnType.TEXT: "VARCHAR",
+    ColumnType.INTEGER: "BIGINT",
+    ColumnType.NUMBER: "DOUBLE",
+    ColumnType.DATE: "DATE",
+    ColumnType.TIMESTAMP: "TIMESTAMP",
+    ColumnType.BOOLEAN: "BOOLEAN",
+}
+
+
+def placement(salt: bytes, id_rule: IdRule) -> str:
+    """Names what decides a person's position. When it changes, everybody moves."""
+    return hashlib.sha256(salt + id_rule.encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class StoreInfo:
+    placement: str
+    rows: int
+    people: int
+    id_columns: tuple[str, ...]
+    #: Every column but the ID's.
+    columns: dict[str, ColumnType]
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> StoreInfo:
+        raw = json.loads(text)
+        columns = {name: ColumnType(kind) for name, kind in raw["columns"].items()}
+        return cls(raw["placement"], raw["rows"], raw["people"], tuple(raw["id_columns"]), columns)
