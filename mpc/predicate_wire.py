@@ -1,0 +1,160 @@
+"""Predicates to and from their wire form. What `decode` returns is within every limit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+
+from mpc.errors import InputError, ProtocolError
+from mpc.predicate import (
+    EVERYONE,
+    MAX_DEPTH,
+    MAX_LIST_VALUES,
+    MAX_NODES,
+    AllOf,
+    AnyOf,
+    Compare,
+    CompareColumns,
+    In,
+    IsNull,
+    Like,
+    Not,
+    Operator,
+    Predicate,
+    Value,
+    check_limits,
+    require_at_most,
+)
+from mpc.wire.predicate_pb2 import Predicate as Message
+
+#: Every predicate within the other limits is smaller than this, once encoded.
+MAX_ENCODED_BYTES = 1_000_000
+
+_EPOCH = datetime(1970, 1, 1)
+_MICROSECOND = timedelta(microseconds=1)
+_OPERATORS = {Message.Operator.Value(operator.name): operator for operator in Operator}
+
+
+def encode(predicate: Predicate) -> Message:
+    """Raises `InputError` for a predicate that a provider would refuse to decode."""
+    check_limits(predicate)
+    return _message(predicate)
+
+
+def decode(message: Message) -> Predicate:
+    """Raises `ProtocolError`. The caller still has to `check` the result against its schema."""
+    try:
+        size = message.ByteSize()
+        require_at_most(size, MAX_ENCODED_BYTES, "bytes")
+        predicate = _Reader().predicate(message, 1)
+        known = Message()
+        known.CopyFrom(message)
+        known.DiscardUnknownFields()
+        if known.ByteSize() != size:
+            raise ProtocolError(
+                "the condition has a part that this release does not know. Upgrade the provider."
+            )
+        check_limits(predicate)
+    except InputError as error:
+        raise ProtocolError(str(error)) from None
+    return predicate
+
+
+def _message(predicate: Predicate) -> Message:
+    match predicate:
+        case AllOf(()):
+            return Message()
+        case AllOf(parts):
+            return Message(all_of=Message.Parts(parts=map(_message, parts)))
+        case AnyOf(parts):
+            return Message(any_of=Message.Parts(parts=map(_message, parts)))
+        case Not(part):
+            return Message(negation=_message(part))
+        case IsNull(column):
+            return Message(is_null=column)
+        case Compare(column, operator, value):
+            compare = Message.Compare(column=column, operator=operator.name, value=_packed(value))
+            return Message(compare=compare)
+        case CompareColumns(left, operator, right):
+            columns = Message.CompareColumns(left=left, operator=operator.name, right=right)
+            return Message(compare_columns=columns)
+        case In(column, values):
+            return Message(one_of=Message.In(column=column, values=map(_packed, values)))
+        case Like(column, pattern, ignore_case):
+            like = Message.Like(column=column, pattern=pattern, ignore_case=ignore_case)
+            return Message(like=like)
+
+
+def _packed(value: Value) -> Message.Value:
+    match value:
+        case str():
+            return Message.Value(text=value)
+        case bool():
+            return Message.Value(boolean=value)
+        case int():
+            return Message.Value(integer=value)
+        case float():
+            return Message.Value(number=value)
+        case datetime():
+            return Message.Value(timestamp=(value - _EPOCH) // _MICROSECOND)
+        case date():
+            return Message.Value(date=(value - _EPOCH.date()).days)
+
+
+class _Reader:
+    """Counts as it goes, so that it never builds more than the limits allow."""
+
+    def __init__(self) -> None:
+        self._nodes = 0
+        self._listed = 0
+
+    def predicate(self, message: Message, depth: int) -> Predicate:
+        self._nodes += 1
+        require_at_most(self._nodes, MAX_NODES, "parts")
+        require_at_most(depth, MAX_DEPTH, "levels of nesting")
+        match message.WhichOneof("kind"):
+            case "all_of":
+                return AllOf(self._parts(message.all_of.parts, depth))
+            case "any_of":
+                return AnyOf(self._parts(message.any_of.parts, depth))
+            case "negation":
+                return Not(self.predicate(message.negation, depth + 1))
+            case "is_null":
+                return IsNull(message.is_null)
+            case "compare":
+                test = message.compare
+                return Compare(test.column, _operator(test.operator), _unpacked(test.value))
+            case "compare_columns":
+                pair = message.compare_columns
+                return CompareColumns(pair.left, _operator(pair.operator), pair.right)
+            case "one_of":
+                self._listed += len(message.one_of.values)
+                require_at_most(self._listed, MAX_LIST_VALUES, "values in its IN lists")
+                return In(message.one_of.column, tuple(map(_unpacked, message.one_of.values)))
+            case "like":
+                return Like(message.like.column, message.like.pattern, message.like.ignore_case)
+        return EVERYONE
+
+    def _parts(self, messages: Iterable[Message], depth: int) -> tuple[Predicate, ...]:
+        return tuple(self.predicate(message, depth + 1) for message in messages)
+
+
+def _operator(number: int) -> Operator:
+    if number not in _OPERATORS:
+        raise ProtocolError("the condition has a comparison that this release does not know.")
+    return _OPERATORS[number]
+
+
+def _unpacked(message: Message.Value) -> Value:
+    kind = message.WhichOneof("kind")
+    if kind is None:
+        raise ProtocolError("the condition has a value of no known type.")
+    try:
+        if kind == "date":
+            return _EPOCH.date() + timedelta(days=message.date)
+        if kind == "timestamp":
+            return _EPOCH + message.timestamp * _MICROSECOND
+    except OverflowError:
+        raise ProtocolError("the condition has a date outside the years 1 to 9999.") from None
+    value: Value = getattr(message, kind)
+    return value

@@ -1,0 +1,47 @@
+"""Writes a store straight from rows, without the loader."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import duckdb
+
+from mpc.hashing import hash_people
+from mpc.ids import IdRule
+from mpc.window import position
+from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, placement
+
+
+def write_store(path, salt, columns, rows, id_rule=IdRule.TEXT, position=position):
+    """Each row is `(id, *values)`, with the ID already normalised. Replaces `path` atomically."""
+    path = Path(path)
+    people = sorted({str(row[0]) for row in rows})
+    words = hash_people(salt, (person.encode() for person in people)).view("<u8").tolist()
+    keys = {
+        person: (position(salt, person.encode()), person, *point)
+        for person, point in zip(people, words, strict=True)
+    }
+    facts = sorted(((*keys[str(row[0])], *row[1:]) for row in rows), key=lambda fact: fact[:2])
+    types = {"position": "UBIGINT", "id": "VARCHAR"} | dict.fromkeys(POINT_COLUMNS, "UBIGINT")
+    types |= {f"c{i}": SQL_TYPES[kind] for i, kind in enumerate(columns.values())}
+    info = StoreInfo(placement(salt, id_rule), len(rows), len(people), ("id",), dict(columns))
+    # One JSON text for each column: DuckDB takes Python's values one at a time, and slowly.
+    texts = [
+        json.dumps([None if fact[i] is None else str(fact[i]) for fact in facts])
+        for i in range(len(types))
+    ]
+    outputs = ", ".join(
+        f"""unnest(from_json(?, '["VARCHAR"]'))::{kind} AS {name}""" for name, kind in types.items()
+    )
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        fresh = Path(folder) / "fresh.duckdb"
+        with duckdb.connect(fresh, config={"threads": 1}) as database:
+            database.execute("SET force_compression = 'uncompressed'")
+            database.execute(f"CREATE TABLE facts AS SELECT {outputs}", texts)
+            database.execute("CREATE TABLE meta (key VARCHAR, value VARCHAR)")
+            database.execute(
+                "INSERT INTO meta VALUES ('format', ?), ('info', ?)",
+                [str(STORE_FORMAT), info.to_json()],
+            )
+        fresh.replace(path)
+    return info
