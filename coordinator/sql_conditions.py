@@ -1,0 +1,269 @@
+"""sqlglot's tree of a condition, to tests that wait for their providers' schemas.
+
+SQL's conditions are true, false or unknown, and a predicate has only two values. So each part is
+read with the question that matters where it stands: "is it true?" at the top, "is it false?" under
+a NOT. An unknown answers no to both. This also leaves every NOT on a single test, which shows that
+`NOT (a.x OR b.y)` is an AND across providers.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from sqlglot import exp
+
+from coordinator import sql_values
+from coordinator.sql_syntax import Node, require_only, unsupported, unwrapped
+from mpc.errors import InputError, printable
+from mpc.predicate import (
+    NOBODY,
+    AllOf,
+    AnyOf,
+    Compare,
+    CompareColumns,
+    IsNull,
+    Like,
+    Not,
+    Operator,
+    Predicate,
+)
+from mpc.schema import ColumnType
+
+_OPERATORS: dict[type, Operator] = {
+    exp.EQ: Operator.EQUAL,
+    exp.NEQ: Operator.NOT_EQUAL,
+    exp.LT: Operator.LESS,
+    exp.LTE: Operator.LESS_OR_EQUAL,
+    exp.GT: Operator.GREATER,
+    exp.GTE: Operator.GREATER_OR_EQUAL,
+}
+#: For each operator: its opposite, its mirror image, and its meaning.
+_FORMS: Mapping[Operator, tuple[Operator, Operator, Callable[[Any, Any], bool]]] = {
+    Operator("="): (Operator("<>"), Operator("="), operator.eq),
+    Operator("<>"): (Operator("="), Operator("<>"), operator.ne),
+    Operator("<"): (Operator(">="), Operator(">"), operator.lt),
+    Operator("<="): (Operator(">"), Operator(">="), operator.le),
+    Operator(">"): (Operator("<="), Operator("<"), operator.gt),
+    Operator(">="): (Operator("<"), Operator("<="), operator.ge),
+}
+
+
+@dataclass(frozen=True)
+class Name:
+    """A column as the query wrote it. Without a provider, the schemas must say whose it is."""
+
+    provider: str | None
+    column: str
+
+    def __str__(self) -> str:
+        return f"{self.provider}.{self.column}" if self.provider else self.column
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as its provider offers it."""
+
+    name: str
+    kind: ColumnType
+
+
+@dataclass(frozen=True)
+class Test:
+    names: tuple[Name, ...]
+    #: Takes a `Column` for each name.
+    build: Callable[..., Predicate]
+    #: Whether it is `a = b`, which across providers is a join.
+    equates: bool = False
+
+
+@dataclass(frozen=True)
+class Group:
+    #: All of the parts, or else any of them.
+    every: bool
+    parts: tuple[Condition, ...]
+
+
+Condition: TypeAlias = Test | Group
+
+
+def tests(condition: Condition) -> Iterator[Test]:
+    if isinstance(condition, Test):
+        yield condition
+    else:
+        for part in condition.parts:
+            yield from tests(part)
+
+
+def conjuncts(condition: Condition) -> tuple[Condition, ...]:
+    return condition.parts if isinstance(condition, Group) and condition.every else (condition,)
+
+
+def bound(condition: Condition, columns: Mapping[Name, Column]) -> Predicate:
+    if isinstance(condition, Test):
+        return condition.build(*(columns[name] for name in condition.names))
+    return combined(condition.every, (bound(part, columns) for part in condition.parts))
+
+
+def combined(every: bool, parts: Iterable[Predicate]) -> Predicate:
+    """Their AND or their OR, with no more nodes than it needs."""
+    kind = AllOf if every else AnyOf
+    flat = tuple(p for part in parts for p in (part.parts if isinstance(part, kind) else (part,)))
+    return flat[0] if len(flat) == 1 else kind(flat)
+
+
+class Reader:
+    def __init__(self, name: Callable[[exp.Column], Name]) -> None:
+        self._name = name
+
+    def read(self, node: Node, truth: bool = True) -> Condition:
+        """Holds for the rows where `node` is true or, with `truth` false, where it is false."""
+        node = unwrapped(node)
+        if isinstance(node, exp.Not):
+            return self.read(node.this, not truth)
+        if isinstance(node, exp.And | exp.Or):
+            parts = (self.read(part, truth) for part in node.flatten())
+            return _group(isinstance(node, exp.And) == truth, parts)
+        if isinstance(node, exp.Escape):
+            return self._like(node.this, node.expression, truth)
+        if isinstance(node, exp.Like | exp.ILike):
+            return self._like(node, None, truth)
+        if isinstance(node, exp.In):
+            return self._in(node, truth)
+        if isinstance(node, exp.Is):
+            require_only(node, "this", "expression", "negate")
+            return _stated(self._is(node), truth != bool(node.args.get("negate")))
+        if isinstance(node, exp.NullSafeEQ | exp.NullSafeNEQ):
+            return _stated(self._same(node), truth == isinstance(node, exp.NullSafeEQ))
+        if isinstance(node, exp.Between):
+            require_only(node, "this", "low", "high")
+            low = self._compare(node.this, Operator(">="), node.args["low"], truth)
+            high = self._compare(node.this, Operator("<="), node.args["high"], truth)
+            return _group(truth, (low, high))
+        if type(node) in _OPERATORS:
+            return self._compare(node.this, _OPERATORS[type(node)], node.expression, truth)
+        if isinstance(node, exp.Column):
+            return Test((self._name(node),), lambda column: _flag(column, truth))
+        if isinstance(node, exp.Boolean | exp.Null):
+            return _constant(sql_values.literal(node) is truth)
+        raise unsupported(node, "Write a condition, such as census.age >= 30.")
+
+    def _compare(self, left: Node, sign: Operator, right: Node, truth: bool) -> Condition:
+        sign = sign if truth else _FORMS[sign][0]
+        left, right = unwrapped(left), unwrapped(right)
+        if isinstance(left, exp.Column) and isinstance(right, exp.Column):
+            names = self._name(left), self._name(right)
+            equates = sign is Operator.EQUAL
+            return Test(names, lambda a, b: CompareColumns(a.name, sign, b.name), equates)
+        if isinstance(right, exp.Column):
+            return self._compare(right, _FORMS[sign][1], left, True)
+        value = sql_values.literal(right)
+        if isinstance(left, exp.Column):
+            name = self._name(left)
+            if value is None:
+                return Test((name,), lambda _: NOBODY)
+            return Test((name,), lambda c: sql_values.comparison(c.name, c.kind, sign, value))
+        other = sql_values.literal(left)
+        if value is None or other is None:
+            return _constant(False)
+        if type(value) is not type(other):
+            raise unsupported(right.parent or right, "Compare values of the same type.")
+        return _constant(_FORMS[sign][2](other, value))
+
+    def _in(self, node: exp.In, truth: bool) -> Condition:
+        require_only(node, "this", "expressions")
+        subject = unwrapped(node.this)
+        items = [unwrapped(item) for item in node.expressions]
+        if not isinstance(subject, exp.Column) or any(isinstance(i, exp.Column) for i in items):
+            return _group(
+                not truth, (self._compare(subject, Operator("="), i, truth) for i in items)
+            )
+        listed = [sql_values.literal(item) for item in items]
+        values = [value for value in listed if value is not None]
+
+        def build(column: Column) -> Predicate:
+            among = sql_values.membership(column.name, column.kind, values)
+            if truth:
+                return among
+            # With a NULL in the list, NOT IN is never true.
+            return _known_not(column, among) if len(values) == len(listed) else NOBODY
+
+        return Test((self._name(subject),), build)
+
+    def _like(self, node: Node, escape: Node | None, truth: bool) -> Condition:
+        if not isinstance(node, exp.Like | exp.ILike):
+            raise unsupported(node.parent or node)
+        require_only(node, "this", "expression", "negate")
+        subject, text = unwrapped(node.this), unwrapped(node.expression)
+        if not (isinstance(subject, exp.Column) and text.is_string):
+            raise unsupported(node, "LIKE takes a column and a pattern in single quotes.")
+        if escape is not None and not (escape.is_string and len(escape.name) == 1):
+            raise unsupported(escape, "ESCAPE takes one character, in single quotes.")
+        pattern = sql_values.pattern(text.name, None if escape is None else escape.name)
+        wanted, ignore_case = truth != bool(node.args.get("negate")), isinstance(node, exp.ILike)
+
+        def build(column: Column) -> Predicate:
+            like = Like(column.name, pattern, ignore_case)
+            return like if wanted else _known_not(column, like)
+
+        return Test((self._name(subject),), build)
+
+    def _is(self, node: exp.Is) -> Condition:
+        if isinstance(node.expression, exp.Boolean):
+            return self.read(node.this, bool(node.expression.this))
+        if isinstance(node.expression, exp.Null):
+            return self._is_null(node.this)
+        raise unsupported(node, "IS takes NULL, TRUE or FALSE. For a value, use =.")
+
+    def _is_null(self, node: Node) -> Condition:
+        node = unwrapped(node)
+        if isinstance(node, exp.Column):
+            return Test((self._name(node),), lambda column: IsNull(column.name))
+        return _constant(sql_values.literal(node) is None)
+
+    def _same(self, node: Node) -> Condition:
+        equal = self._compare(node.this, Operator.EQUAL, node.expression, True)
+        missing = _group(True, (self._is_null(node.this), self._is_null(node.expression)))
+        return _group(False, (equal, missing))
+
+
+def _group(every: bool, parts: Iterable[Condition]) -> Condition:
+    flat = tuple(
+        inner
+        for part in parts
+        for inner in (part.parts if isinstance(part, Group) and part.every == every else (part,))
+    )
+    return flat[0] if len(flat) == 1 else Group(every, flat)
+
+
+def _constant(holds: bool) -> Condition:
+    return Group(holds, ())
+
+
+def _stated(condition: Condition, holds: bool) -> Condition:
+    """The condition, or its plain opposite."""
+    if holds:
+        return condition
+    if isinstance(condition, Group):
+        return _group(not condition.every, (_stated(part, False) for part in condition.parts))
+    build = condition.build
+    return Test(condition.names, lambda *columns: _opposite(build(*columns)))
+
+
+def _opposite(predicate: Predicate) -> Predicate:
+    return predicate.part if isinstance(predicate, Not) else Not(predicate)
+
+
+def _known_not(column: Column, predicate: Predicate) -> Predicate:
+    return Not(AnyOf((IsNull(column.name), predicate)))
+
+
+def _flag(column: Column, truth: bool) -> Predicate:
+    if column.kind is not ColumnType.BOOLEAN:
+        raise InputError(
+            f"the {column.kind} column '{printable(column.name)}' is not a condition by itself. "
+            "Compare it with a value."
+        )
+    return Compare(column.name, Operator.EQUAL, truth)

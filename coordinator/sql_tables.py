@@ -1,0 +1,84 @@
+"""Which providers a query names, and what it calls them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sqlglot import exp
+
+from coordinator.sql_conditions import Name
+from coordinator.sql_syntax import Node, require_only, shown, unsupported
+from mpc.errors import InputError, printable, suggestion
+
+
+class Tables:
+    """For a bare condition: any of the federation's providers, each by its own name."""
+
+    def __init__(self, federation: Sequence[str]) -> None:
+        self._federation = federation
+        #: In the order that the query brings them in.
+        self.providers: list[str] = []
+
+    def name(self, node: exp.Column) -> Name:
+        require_only(node, "this", "table")
+        if not isinstance(node.this, exp.Identifier):
+            raise unsupported(node)
+        return Name(self._owner(node), node.name)
+
+    def _owner(self, node: exp.Column) -> str | None:
+        if not node.table:
+            raise InputError(
+                f"'{printable(node.name)}' needs its provider's name before it, as in "
+                "provider.column. If it is text, put it in single quotes."
+            )
+        provider = self._provider(node.table)
+        if provider not in self.providers:
+            self.providers.append(provider)
+        return provider
+
+    def _provider(self, word: str) -> str:
+        if word.lower() not in self._federation:
+            raise InputError(
+                f"there is no provider '{printable(word)}'. {suggestion(word, self._federation)}"
+            )
+        return word.lower()
+
+
+class ListedTables(Tables):
+    """For a SELECT: only the providers in its FROM clause, each also by its alias."""
+
+    def __init__(self, federation: Sequence[str]) -> None:
+        super().__init__(federation)
+        self._labels: dict[str, str] = {}
+
+    def add(self, node: Node) -> None:
+        if not (isinstance(node, exp.Table) and isinstance(node.this, exp.Identifier)):
+            raise unsupported(node, "FROM and JOIN take a provider's name.")
+        require_only(node, "this", "alias")
+        if alias := node.args.get("alias"):
+            require_only(alias, "this")
+        provider = self._provider(node.name)
+        label = node.alias.lower() or provider
+        if provider in self.providers:
+            raise InputError(f"{provider} is joined twice. A query may name each provider once.")
+        if label in self._labels:
+            raise InputError(f"two providers are called '{printable(label)}'. Change an alias.")
+        self._labels[label] = provider
+        self.providers.append(provider)
+
+    def _owner(self, node: exp.Column) -> str | None:
+        word = node.table.lower()
+        if not word:
+            return None
+        if word in self._labels:
+            return self._labels[word]
+        if word in self.providers:
+            return word
+        if word in self._federation:
+            raise InputError(
+                f"`{shown(node)}` names a provider that is not joined. Add JOIN {word} USING (id)."
+            )
+        raise InputError(
+            f"there is no provider or alias '{printable(node.table)}'. "
+            f"{suggestion(word, [*self._labels, *self._federation])}"
+        )
