@@ -1,0 +1,279 @@
+"""What a query gives back: an `Answer`, or with `--explain` an `Explanation`.
+
+Both are plain values. The modules that compute them load only when one is built.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from coordinator.design import Design
+    from coordinator.heuristic import Outcome
+
+#: An interval is wide beside its answer once half of it passes this share of the estimate.
+_WIDE = 0.25
+
+
+@dataclass(frozen=True)
+class Step:
+    """The bounds on the answer once these providers had joined, in this order."""
+
+    providers: tuple[str, ...]
+    low: int
+    high: int
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A count of people. The truth is from `low` to `high`, with at least this `confidence`."""
+
+    estimate: int
+    low: int
+    high: int
+    confidence: float
+    engine: str
+    route: str
+    sample_rate: float
+    stopped_early: bool
+    #: What each provider was finally charged.
+    epsilon: Mapping[str, float]
+    steps: tuple[Step, ...]
+    seconds: float
+    bytes: int
+    population: int
+    #: Every provider in the query, in the order of joining.
+    providers: tuple[str, ...]
+    noisy: bool
+    bound: str
+    #: The bounds from each provider's own counts, before the first step.
+    initial_low: int
+    initial_high: int
+    #: These three add up to half the interval's width: what sampling alone would give, what noise
+    #: adds to it, and what the steps that were not run left open.
+    sampling_error: float
+    noise_error: float
+    early_stop_error: float
+    #: The ε that each provider has left for the people in this query's window.
+    budget_left: Mapping[str, float]
+    #: Which option would narrow the interval, where it is wide beside the estimate.
+    hint: str | None
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        outcome: Outcome,
+        *,
+        charged: Mapping[str, float],
+        budget_left: Mapping[str, float],
+        seconds: float,
+        bytes: int,
+    ) -> Answer:
+        from coordinator.heuristic import bounds
+
+        interval = outcome.interval
+        # Stopping early makes the last stage the answer. Otherwise the answer comes after it.
+        earlier = outcome.stages[:-1] if outcome.stopped_early else outcome.stages
+        first, *later = [*(bounds(design, stage, outcome.sizes) for stage in earlier), interval]
+        sampling, noise, early_stop = _parts_of_error(design, outcome)
+        return cls(
+            estimate=outcome.estimate,
+            low=interval.low,
+            high=interval.high,
+            confidence=design.options.confidence,
+            engine=design.options.engine,
+            route=design.options.route,
+            sample_rate=design.rate,
+            stopped_early=outcome.stopped_early,
+            epsilon=dict(charged),
+            steps=tuple(
+                Step(outcome.order[:joined], span.low, span.high)
+                for joined, span in enumerate(later, start=2)
+            ),
+            seconds=seconds,
+            bytes=bytes,
+            population=design.population,
+            providers=outcome.order,
+            noisy=design.options.noisy,
+            bound=design.bound,
+            initial_low=first.low,
+            initial_high=first.high,
+            sampling_error=sampling,
+            noise_error=noise,
+            early_stop_error=early_stop,
+            budget_left=dict(budget_left),
+            hint=_hint(design, outcome, noise),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return _listed(asdict(self))
+
+
+def _parts_of_error(design: Design, outcome: Outcome) -> tuple[float, float, float]:
+    from coordinator.heuristic import scale
+
+    half, each = outcome.interval.width / 2, scale(design, outcome.sizes)
+    size = outcome.sizes.middle if outcome.sizes else None
+    sampling = round(min(half, design.sampling_error(round(outcome.estimate / each), size)), 1)
+    rest = round(half - sampling, 1)
+    if not outcome.stopped_early:
+        return (sampling, rest, 0.0) if design.options.noisy else (half, 0.0, 0.0)
+    stage = outcome.stages[-1]
+    gap = max(0, stage.seen.within(stage.sure).width) * each / 2
+    early_stop = round(min(rest, gap), 1) if design.options.noisy else rest
+    return sampling, round(rest - early_stop, 1), early_stop
+
+
+def _hint(design: Design, outcome: Outcome, noise_error: float) -> str | None:
+    half = outcome.interval.width / 2
+    if half <= _WIDE * outcome.estimate:
+        return None
+    wide = "The interval is wide beside the answer."
+    if outcome.stopped_early:
+        return (
+            f"{wide} The query stopped as soon as it met --error {design.options.error}: "
+            "a smaller --error would narrow it, and --error 0 runs every step on the whole table."
+        )
+    if not design.is_whole:
+        cause = "noise, magnified by the sample" if noise_error > half / 2 else "sampling"
+        return (
+            f"{wide} Most of that is {cause}: --error {_smaller_error(design)} would narrow it "
+            "with a larger sample, and --error 0 reads the whole table."
+        )
+    return (
+        f"{wide} All of that is privacy noise: --epsilon {2 * design.options.epsilon:g} would "
+        "about halve it, for twice the budget, if the providers allow that much."
+    )
+
+
+def _smaller_error(design: Design) -> int:
+    """An error that is within reach, and that takes a larger sample than this design's."""
+    from dataclasses import replace
+
+    from mpc.window import RING
+
+    now = design.tolerance or design.widest() / 2
+    return max(1, int(now / 4), math.ceil(replace(design, width=RING).widest() / 2))
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """What a query would do. Making one spends nothing."""
+
+    engine: str
+    route: str
+    providers: tuple[str, ...]
+    population: int
+    same_people: bool
+    sample_rate: float
+    #: How many of the population the window is expected to hold.
+    sample_size: int
+    bound: str
+    confidence: float
+    #: The error asked for, in people. None where no width is promised.
+    error: int | None
+    #: Half the interval's width after every step, for the count that makes it widest.
+    expected_error: int
+    #: The same for a count of 0, which sampling disturbs least.
+    expected_error_if_rare: int
+    may_stop_early: bool
+    noisy: bool
+    #: The most that each provider would be charged.
+    epsilon: float
+    delta: float
+    #: The ε of each release: `matches`, `misses`, `step 1` and so on.
+    division: Mapping[str, float]
+    budget_left: Mapping[str, float]
+    #: The arithmetic that each provider runs.
+    paths: Mapping[str, str]
+    #: Rough seconds of one core, over all providers, if everyone matches and every step runs.
+    expected_seconds: float
+    #: Why a provider would refuse. Empty if none is known to.
+    obstacles: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        *,
+        paths: Mapping[str, str],
+        budget_left: Mapping[str, float],
+        obstacles: Sequence[str],
+    ) -> Explanation:
+        from coordinator.interval import Span
+
+        options, schedule = design.options, design.schedule
+        releases = {"matches": schedule.matches, "misses": schedule.misses}
+        releases |= {f"step {j}": step for j, step in enumerate(schedule.steps, start=1)}
+        worst = math.ceil(design.widest() / 2)
+        sizes = design.sizes(design.sample_size * design.providers) if design.same_people else None
+        return cls(
+            engine=options.engine,
+            route=options.route,
+            providers=tuple(sorted(paths)),
+            population=design.population,
+            same_people=design.same_people,
+            sample_rate=design.rate,
+            sample_size=design.sample_size,
+            bound=design.bound,
+            confidence=options.confidence,
+            error=design.tolerance,
+            expected_error=worst,
+            expected_error_if_rare=min(worst, design.interval(Span(0, 0), sizes).high),
+            may_stop_early=design.stops_early,
+            noisy=options.noisy,
+            epsilon=options.epsilon if options.noisy else 0.0,
+            delta=options.delta if options.noisy else 0.0,
+            division={name: float(each.cost.epsilon) for name, each in releases.items() if each},
+            budget_left=dict(budget_left),
+            paths=dict(paths),
+            expected_seconds=_seconds(design, paths),
+            obstacles=tuple(obstacles),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--explain --json` prints."""
+        return _listed(asdict(self))
+
+
+def _seconds(design: Design, paths: Mapping[str, str]) -> float:
+    from mpc.plan import QUERY_ID_BYTES, Plan
+    from mpc.window import Window
+
+    options = design.options
+    plan = Plan(
+        query_id=bytes(QUERY_ID_BYTES),
+        providers=tuple(sorted(paths)),
+        engine_name=options.engine,
+        window=Window(0, design.width),
+        epsilon=options.epsilon,
+        delta=options.delta,
+        noisy=options.noisy,
+        key_bits=options.key_bits,
+        parallel=options.parallel,
+    )
+    length = survivors = design.sample_size + design.schedule.matches.noise.reach
+    units = 0
+    for members, step in enumerate(design.schedule.steps, start=2):
+        units += plan.engine.work(plan, [length] * members, survivors)
+        survivors = design.sample_size + members * step.noise.reach
+    costs = plan.engine.unit_seconds
+    # A newer provider may run a path that this version has no figure for.
+    each = sum(costs.get(path, max(costs.values())) for path in paths.values()) / len(paths)
+    return float(f"{units * each:.2g}")
+
+
+def _listed(fields: dict[str, Any]) -> dict[str, Any]:
+    """With lists for tuples, so that it equals what a reader of the JSON gets."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return _listed(value)
+        return [plain(item) for item in value] if isinstance(value, tuple) else value
+
+    return {name: plain(value) for name, value in fields.items()}

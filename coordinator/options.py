@@ -1,0 +1,174 @@
+"""What the analyst asks for, checked once. After `Options.parse`, every value can be trusted."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from fractions import Fraction
+
+from mpc.engines import ENGINE_NAMES, engine_named
+from mpc.errors import InputError, printable, suggestion
+from mpc.plan import MAX_EPSILON
+
+ROUTES = ("direct", "relay")
+BOUNDS = ("exact", "serfling", "hoeffding-kl", "hoeffding")
+
+#: Past this, the risk is smaller than the rounding in the tails that measure it.
+_MOST_CONFIDENCE = 1 - Fraction(1, 10**9)
+#: Commas only between thousands, so that a decimal comma is never misread.
+_NUMBER = re.compile(
+    r"[+-]?(([1-9]\d{0,2}(,\d{3})+|\d{1,40})(\.\d{0,40})?|\.\d{1,40})(e[+-]?\d{1,3})?",
+    re.ASCII | re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """An `--error`: a share of the population, or else a number of people."""
+
+    amount: Fraction
+    is_share: bool
+
+    def people(self, population: int) -> int:
+        """Rounded down, so that a whole-number answer within it is within what was asked."""
+        return int(self.amount * population if self.is_share else self.amount)
+
+    def __str__(self) -> str:
+        return f"{float(self.amount * 100):.10g}%" if self.is_share else str(self.amount)
+
+
+@dataclass(frozen=True)
+class Options:
+    error: Tolerance | None
+    confidence: float
+    epsilon: float
+    delta: float
+    engine: str
+    parallel: bool
+    key_bits: int
+    route: str
+    bound: str
+    noisy: bool
+
+    @classmethod
+    def parse(
+        cls,
+        *,
+        error: str | float | None = None,
+        confidence: str | float = "95%",
+        epsilon: str | float = 1.0,
+        delta: str | float = 1e-9,
+        engine: str = "commutative",
+        parallel: bool = False,
+        key_bits: str | int | None = None,
+        route: str = "direct",
+        bound: str = "exact",
+        no_noise: bool = False,
+    ) -> Options:
+        """Each keyword is an option of `hushcount query`, as text or as a number."""
+        chosen = engine_named(_choice("--engine", engine, ENGINE_NAMES))
+        if _switch("parallel", parallel) and not chosen.has_parallel_form:
+            raise InputError(
+                f"the {chosen.name} engine has no parallel form. "
+                "Drop --parallel, or add --engine plain."
+            )
+        return cls(
+            error=None if error is None else _tolerance(error),
+            confidence=_confidence(confidence),
+            epsilon=_epsilon(epsilon),
+            delta=_delta(delta),
+            engine=chosen.name,
+            parallel=parallel,
+            key_bits=_key_bits(key_bits, chosen.name, chosen.key_sizes),
+            route=_choice("--route", route, ROUTES),
+            bound=_choice("--bound", bound, BOUNDS),
+            noisy=not _switch("no_noise", no_noise) and chosen.private,
+        )
+
+
+def _bad(option: str, value: object, advice: str) -> InputError:
+    return InputError(f"{option} cannot be '{printable(str(value), 60)}'. {advice}")
+
+
+def _number(value: object) -> Fraction | None:
+    """The decimal that was written, exactly. None for anything else, such as NaN or True."""
+    text = str(value).strip()
+    return Fraction(text.replace(",", "")) if _NUMBER.fullmatch(text) else None
+
+
+def _percentage(value: object) -> Fraction | None:
+    text = str(value).strip()
+    number = _number(text[:-1]) if text.endswith("%") else None
+    return None if number is None else number / 100
+
+
+def _tolerance(value: object) -> Tolerance:
+    share, people = _percentage(value), _number(value)
+    if share is not None and 0 <= share <= 1:
+        return Tolerance(share, is_share=True)
+    if people is not None and 0 <= people < 2**64 and people.denominator == 1:
+        return Tolerance(people, is_share=False)
+    if people is not None and 0 < people < 1:
+        raise _bad(
+            "--error",
+            value,
+            f"That is less than one person: write {Tolerance(people, is_share=True)} for that "
+            "share of the population, or give a whole number of people.",
+        )
+    raise _bad(
+        "--error",
+        value,
+        "Give a share of the population up to 100%, such as 1%, a whole number of people, "
+        "such as 500, or 0 for the whole table.",
+    )
+
+
+def _confidence(value: object) -> float:
+    share = _percentage(value) or _number(value)
+    if share is not None and Fraction(1, 2) <= share <= _MOST_CONFIDENCE:
+        return float(share)
+    number = _number(value)
+    guess = f" Did you mean {float(number):.10g}%?" if number and 50 <= number < 100 else ""
+    raise _bad("--confidence", value, f"Give 50% to 99.9999999%, written as 99% or as 0.99.{guess}")
+
+
+def _epsilon(value: object) -> float:
+    number = _number(value)
+    if number is None or not 0 < number <= MAX_EPSILON or float(number) == 0:
+        raise _bad(
+            "--epsilon", value, f"Give a number above 0 and at most {MAX_EPSILON:g}, such as 1."
+        )
+    return float(number)
+
+
+def _delta(value: object) -> float:
+    number = _number(value)
+    if number is None or not 0 < number < 1 or not 1e-200 <= float(number) < 1:
+        raise _bad("--delta", value, "Give a number from 1e-200 to below 1, such as 1e-9.")
+    return float(number)
+
+
+def _key_bits(value: object, engine: str, sizes: tuple[int, ...]) -> int:
+    if value is None:
+        return sizes[0]
+    number = _number(value)
+    if number is not None and number in sizes:
+        return int(number)
+    if len(sizes) == 1:
+        raise InputError(f"the {engine} engine has only one size of key. Drop --key-bits.")
+    offered = " or ".join(map(str, sizes))
+    raise _bad("--key-bits", value, f"The {engine} engine takes {offered}.")
+
+
+def _choice(option: str, value: object, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return value
+    raise _bad(option, value, suggestion(str(value), choices))
+
+
+def _switch(name: str, value: object) -> bool:
+    # Truthiness will not do: no_noise="false" would switch the noise off.
+    if not isinstance(value, bool):
+        raise _bad(name, value, "Give True or False.")
+    return value

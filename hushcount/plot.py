@@ -1,0 +1,80 @@
+"""`--plot`: the bounds closing in, step by step. matplotlib loads only to draw."""
+
+from __future__ import annotations
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mpc.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from coordinator.answer import Answer
+
+FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def check_target(path: str | os.PathLike[str]) -> None:
+    """Call before the query, so that a picture that cannot be made costs no budget."""
+    target = Path(path)
+    if find_spec("matplotlib") is None:
+        raise InputError("--plot needs matplotlib. Install it: pip install 'hushcount[plot]'")
+    if target.suffix.lower() not in FORMATS:
+        raise _unwritable(target, f"its name must end in one of {', '.join(FORMATS)}")
+    try:
+        if not target.parent.is_dir():
+            raise _unwritable(target, "its folder does not exist")
+        # Permission bits miss read-only disks and long names. Appending changes no old file.
+        existed = os.path.lexists(target)
+        target.open("ab").close()
+        if not existed:
+            target.unlink()
+    except OSError as error:
+        raise _unwritable(target, error.strerror or str(error)) from None
+
+
+def plot_bounds(answer: Answer, path: str | os.PathLike[str]) -> None:
+    check_target(path)
+    # A bare Figure needs no display, and leaves a notebook's own pyplot state alone.
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+    lows = [answer.initial_low, *(step.low for step in answer.steps)]
+    highs = [answer.initial_high, *(step.high for step in answer.steps)]
+    ran, planned = range(len(lows)), len(answer.providers)
+    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    axes = figure.subplots()
+    axes.fill_between(ran, lows, highs, color="C0", alpha=0.15, linewidth=0)
+    axes.plot(ran, highs, "v-", color="C0", label="upper bound", clip_on=False)
+    axes.plot(ran, lows, "^-", color="C2", label="lower bound", clip_on=False)
+    axes.axhline(answer.estimate, color="C1", linestyle="--", linewidth=1, label="estimate")
+    if answer.stopped_early:
+        axes.axvspan(len(lows) - 0.5, planned - 0.5, color="0.93", label="steps not needed")
+    names = [answer.providers[0], *(f"+ {name}" for name in answer.providers[1:])]
+    crowded = planned * max(map(len, names)) > 60
+    axes.set_xticks(
+        range(planned), names, rotation=40 * crowded, ha="right" if crowded else "center"
+    )
+    axes.set_xlim(-0.5, planned - 0.5)
+    axes.set_ylim(0, max(*highs, 1) * 1.08)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.set_xlabel("providers, in the order of joining")
+    axes.set_ylabel("people")
+    axes.set_title(
+        f"Estimate {answer.estimate:,}: between {answer.low:,} and {answer.high:,}, "
+        f"with {answer.confidence * 100:.10g}% confidence"
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    try:
+        figure.savefig(Path(path), dpi=110)
+    except OSError as error:
+        raise _unwritable(Path(path), error.strerror or str(error)) from None
+
+
+def _unwritable(target: Path, reason: str) -> InputError:
+    return InputError(
+        f"cannot write the plot to {printable(str(target))}: {reason}. Give --plot another file."
+    )
