@@ -2,3 +2,5 @@
 
 `mpc.net` is the one exception: both sides dial a provider in the same way.
 """
+
+RELEASE = "0.1.0"

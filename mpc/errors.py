@@ -25,6 +25,10 @@ class RefusedError(HushcountError):
     exit_code = 3
 
 
+class BudgetError(RefusedError):
+    """A provider has too little privacy budget left for the people in the sample."""
+
+
 class UnavailableError(HushcountError):
     """A provider could not be reached, or failed part-way."""
 

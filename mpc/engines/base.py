@@ -13,6 +13,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from mpc.errors import ProtocolError
+from mpc.points import POINT_BYTES
 
 if TYPE_CHECKING:
     from mpc.noise import Draw
@@ -114,6 +115,10 @@ class Engine(ABC):
         `lengths` are the members' list lengths, and `survivors` is the previous step's count (in
         step 1, the first list's length), noise included.
         """
+
+    def backlog(self, plan: Plan, longest_list: int) -> int:
+        """The most bytes that honest peers can have sent a member before it reads any of them."""
+        return 2 * POINT_BYTES * (longest_list + 1)
 
     def counts(self, plan: Plan, order: Members, table: Table) -> Iterator[int]:
         """The analyst's side. Each `next` lets one more provider join, and gives the count."""

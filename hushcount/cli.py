@@ -1,0 +1,57 @@
+"""The `hushcount` command. Every failure leaves here as one message and an exit code."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from hushcount.commands import setup
+from hushcount.terminal import note, say
+from mpc.errors import HushcountError, InputError
+
+app = typer.Typer(
+    name="hushcount",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for command in (setup.init, setup.federate, setup.join, setup.rekey):
+    app.command(rich_help_panel="Set up")(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from mpc import RELEASE
+
+        say(f"hushcount {RELEASE}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Count people across organisations that may not share their data, with differential privacy."""
+
+
+def main() -> None:
+    # Nothing here multiplies matrices, and starting OpenBLAS's threads slows every command.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="hushcount")
+    except HushcountError as error:
+        note(f"error: {error}")
+        sys.exit(error.exit_code)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        note(f"error: {where}{error.strerror or error}. Check the path, its owner and the disk.")
+        sys.exit(InputError.exit_code)

@@ -1,0 +1,86 @@
+"""Results go to standard output; progress, hints and errors go to standard error."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+#: Work that ends sooner than this shows no bar, and does not pay for loading one.
+_QUIET_SECONDS = 1.0
+#: Without a terminal, progress is a line this often.
+_LINE_SECONDS = 5.0
+
+
+def say(text: str = "") -> None:
+    print(text, flush=True)
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def emit_json(value: object) -> None:
+    say(json.dumps(value, allow_nan=False))
+
+
+def table(rows: Iterable[Sequence[str]]) -> str:
+    """Rows in aligned columns."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int | None], None]]:
+    """Gives a function to call with the phase, the work done, and the total if it is known."""
+    on_terminal = sys.stderr.isatty()
+    due = time.monotonic() + (_QUIET_SECONDS if on_terminal else _LINE_SECONDS)
+    bar: Progress | None = None
+    shown = ""
+
+    def update(phase: str, done: int, total: int | None) -> None:
+        nonlocal due, bar, shown
+        if time.monotonic() < due:
+            return
+        if not on_terminal:
+            due = time.monotonic() + _LINE_SECONDS
+            amount = f": {min(done / total, 1):.0%}" if total else f": {done:,}" if done else ""
+            note(phase + amount)
+            return
+        bar = bar or _started_bar()
+        if phase != shown:
+            for task in bar.task_ids:
+                bar.remove_task(task)
+            bar.add_task(phase, total=total, completed=done)
+            shown = phase
+        bar.update(bar.task_ids[0], completed=done, total=total)
+
+    try:
+        yield update
+    finally:
+        if bar:
+            bar.stop()
+
+
+def _started_bar() -> Progress:
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    bar.start()
+    return bar

@@ -1,0 +1,55 @@
+"""The part of a provider's policy that an analyst may know, and what it rules out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mpc.errors import printable
+from mpc.plan import Plan
+from mpc.window import SMALLEST_SAMPLE, width_for
+
+DIRECT = "direct"
+RELAY = "relay"
+ROUTES = (DIRECT, RELAY)
+
+
+@dataclass(frozen=True)
+class Terms:
+    query_epsilon: float
+    query_delta: float
+    engines: tuple[str, ...]
+    routes: tuple[str, ...]
+    #: Whether it answers without noise.
+    exact: bool
+    largest_sample: int
+
+    def objection(self, plan: Plan, route: str, population: int) -> str | None:
+        """Why a provider on these terms refuses the plan. It rests on public facts alone."""
+        if plan.engine_name not in self.engines:
+            return (
+                f"its policy does not allow the {plan.engine_name} engine. "
+                f"Use --engine {_either(self.engines)}."
+            )
+        if route not in self.routes:
+            return (
+                f"its policy does not allow the route '{printable(route)}'. "
+                f"Use --route {_either(self.routes)}."
+            )
+        if not plan.noisy and not self.exact:
+            return "its policy does not allow a query without noise. Leave out --no-noise."
+        if plan.noisy and plan.epsilon > self.query_epsilon:
+            return f"its policy allows ε = {self.query_epsilon:g} a query at most. Lower --epsilon."
+        if plan.noisy and plan.delta > self.query_delta:
+            return f"its policy allows δ = {self.query_delta:g} a query at most. Lower --delta."
+        if plan.window.width < width_for(SMALLEST_SAMPLE, population):
+            return f"the sample would hold under {SMALLEST_SAMPLE} people. Ask for a smaller --error."
+        if plan.window.width > width_for(self.largest_sample, population):
+            return (
+                f"its policy allows samples of {self.largest_sample:,} people at most. "
+                "Ask for a larger --error."
+            )
+        return None
+
+
+def _either(names: tuple[str, ...]) -> str:
+    return printable(" or ".join(names))

@@ -1,0 +1,207 @@
+from mpc.wire import predicate_pb2 as _predicate_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Nothing(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class Hello(_message.Message):
+    __slots__ = ("version", "federation")
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    FEDERATION_FIELD_NUMBER: _ClassVar[int]
+    version: int
+    federation: bytes
+    def __init__(self, version: _Optional[int] = ..., federation: _Optional[bytes] = ...) -> None: ...
+
+class Description(_message.Message):
+    __slots__ = ("columns", "path", "terms", "left", "release")
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    LEFT_FIELD_NUMBER: _ClassVar[int]
+    RELEASE_FIELD_NUMBER: _ClassVar[int]
+    columns: _containers.RepeatedCompositeFieldContainer[Column]
+    path: str
+    terms: Terms
+    left: _containers.RepeatedCompositeFieldContainer[Stretch]
+    release: str
+    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ...) -> None: ...
+
+class Column(_message.Message):
+    __slots__ = ("name", "type")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    TYPE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    type: str
+    def __init__(self, name: _Optional[str] = ..., type: _Optional[str] = ...) -> None: ...
+
+class Terms(_message.Message):
+    __slots__ = ("query_cap", "engines", "routes", "exact", "largest_sample")
+    QUERY_CAP_FIELD_NUMBER: _ClassVar[int]
+    ENGINES_FIELD_NUMBER: _ClassVar[int]
+    ROUTES_FIELD_NUMBER: _ClassVar[int]
+    EXACT_FIELD_NUMBER: _ClassVar[int]
+    LARGEST_SAMPLE_FIELD_NUMBER: _ClassVar[int]
+    query_cap: Amount
+    engines: _containers.RepeatedScalarFieldContainer[str]
+    routes: _containers.RepeatedScalarFieldContainer[str]
+    exact: bool
+    largest_sample: int
+    def __init__(self, query_cap: _Optional[_Union[Amount, _Mapping]] = ..., engines: _Optional[_Iterable[str]] = ..., routes: _Optional[_Iterable[str]] = ..., exact: bool = ..., largest_sample: _Optional[int] = ...) -> None: ...
+
+class Amount(_message.Message):
+    __slots__ = ("epsilon", "delta")
+    EPSILON_FIELD_NUMBER: _ClassVar[int]
+    DELTA_FIELD_NUMBER: _ClassVar[int]
+    epsilon: float
+    delta: float
+    def __init__(self, epsilon: _Optional[float] = ..., delta: _Optional[float] = ...) -> None: ...
+
+class Stretch(_message.Message):
+    __slots__ = ("start", "left")
+    START_FIELD_NUMBER: _ClassVar[int]
+    LEFT_FIELD_NUMBER: _ClassVar[int]
+    start: int
+    left: Amount
+    def __init__(self, start: _Optional[int] = ..., left: _Optional[_Union[Amount, _Mapping]] = ...) -> None: ...
+
+class Request(_message.Message):
+    __slots__ = ("open", "roster", "census", "step", "parcel", "heartbeat", "close")
+    OPEN_FIELD_NUMBER: _ClassVar[int]
+    ROSTER_FIELD_NUMBER: _ClassVar[int]
+    CENSUS_FIELD_NUMBER: _ClassVar[int]
+    STEP_FIELD_NUMBER: _ClassVar[int]
+    PARCEL_FIELD_NUMBER: _ClassVar[int]
+    HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
+    CLOSE_FIELD_NUMBER: _ClassVar[int]
+    open: Open
+    roster: Roster
+    census: Endorsements
+    step: Step
+    parcel: Parcel
+    heartbeat: Nothing
+    close: Nothing
+    def __init__(self, open: _Optional[_Union[Open, _Mapping]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ..., census: _Optional[_Union[Endorsements, _Mapping]] = ..., step: _Optional[_Union[Step, _Mapping]] = ..., parcel: _Optional[_Union[Parcel, _Mapping]] = ..., heartbeat: _Optional[_Union[Nothing, _Mapping]] = ..., close: _Optional[_Union[Nothing, _Mapping]] = ...) -> None: ...
+
+class Reply(_message.Message):
+    __slots__ = ("offer", "endorsement", "census", "report", "parcel", "progress", "closed")
+    OFFER_FIELD_NUMBER: _ClassVar[int]
+    ENDORSEMENT_FIELD_NUMBER: _ClassVar[int]
+    CENSUS_FIELD_NUMBER: _ClassVar[int]
+    REPORT_FIELD_NUMBER: _ClassVar[int]
+    PARCEL_FIELD_NUMBER: _ClassVar[int]
+    PROGRESS_FIELD_NUMBER: _ClassVar[int]
+    CLOSED_FIELD_NUMBER: _ClassVar[int]
+    offer: Offer
+    endorsement: bytes
+    census: Census
+    report: Report
+    parcel: Parcel
+    progress: int
+    closed: Bill
+    def __init__(self, offer: _Optional[_Union[Offer, _Mapping]] = ..., endorsement: _Optional[bytes] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., parcel: _Optional[_Union[Parcel, _Mapping]] = ..., progress: _Optional[int] = ..., closed: _Optional[_Union[Bill, _Mapping]] = ...) -> None: ...
+
+class Open(_message.Message):
+    __slots__ = ("hello", "plan", "predicate", "route")
+    HELLO_FIELD_NUMBER: _ClassVar[int]
+    PLAN_FIELD_NUMBER: _ClassVar[int]
+    PREDICATE_FIELD_NUMBER: _ClassVar[int]
+    ROUTE_FIELD_NUMBER: _ClassVar[int]
+    hello: Hello
+    plan: Plan
+    predicate: _predicate_pb2.Predicate
+    route: str
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., plan: _Optional[_Union[Plan, _Mapping]] = ..., predicate: _Optional[_Union[_predicate_pb2.Predicate, _Mapping]] = ..., route: _Optional[str] = ...) -> None: ...
+
+class Plan(_message.Message):
+    __slots__ = ("query_id", "providers", "engine", "window_start", "window_width_less_one", "epsilon", "delta", "no_noise", "key_bits", "parallel")
+    QUERY_ID_FIELD_NUMBER: _ClassVar[int]
+    PROVIDERS_FIELD_NUMBER: _ClassVar[int]
+    ENGINE_FIELD_NUMBER: _ClassVar[int]
+    WINDOW_START_FIELD_NUMBER: _ClassVar[int]
+    WINDOW_WIDTH_LESS_ONE_FIELD_NUMBER: _ClassVar[int]
+    EPSILON_FIELD_NUMBER: _ClassVar[int]
+    DELTA_FIELD_NUMBER: _ClassVar[int]
+    NO_NOISE_FIELD_NUMBER: _ClassVar[int]
+    KEY_BITS_FIELD_NUMBER: _ClassVar[int]
+    PARALLEL_FIELD_NUMBER: _ClassVar[int]
+    query_id: bytes
+    providers: _containers.RepeatedScalarFieldContainer[str]
+    engine: str
+    window_start: int
+    window_width_less_one: int
+    epsilon: float
+    delta: float
+    no_noise: bool
+    key_bits: int
+    parallel: bool
+    def __init__(self, query_id: _Optional[bytes] = ..., providers: _Optional[_Iterable[str]] = ..., engine: _Optional[str] = ..., window_start: _Optional[int] = ..., window_width_less_one: _Optional[int] = ..., epsilon: _Optional[float] = ..., delta: _Optional[float] = ..., no_noise: bool = ..., key_bits: _Optional[int] = ..., parallel: bool = ...) -> None: ...
+
+class Offer(_message.Message):
+    __slots__ = ("key", "signature")
+    KEY_FIELD_NUMBER: _ClassVar[int]
+    SIGNATURE_FIELD_NUMBER: _ClassVar[int]
+    key: bytes
+    signature: bytes
+    def __init__(self, key: _Optional[bytes] = ..., signature: _Optional[bytes] = ...) -> None: ...
+
+class Roster(_message.Message):
+    __slots__ = ("offers",)
+    OFFERS_FIELD_NUMBER: _ClassVar[int]
+    offers: _containers.RepeatedCompositeFieldContainer[Offer]
+    def __init__(self, offers: _Optional[_Iterable[_Union[Offer, _Mapping]]] = ...) -> None: ...
+
+class Endorsements(_message.Message):
+    __slots__ = ("signatures",)
+    SIGNATURES_FIELD_NUMBER: _ClassVar[int]
+    signatures: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, signatures: _Optional[_Iterable[bytes]] = ...) -> None: ...
+
+class Census(_message.Message):
+    __slots__ = ("matches", "misses")
+    MATCHES_FIELD_NUMBER: _ClassVar[int]
+    MISSES_FIELD_NUMBER: _ClassVar[int]
+    matches: int
+    misses: int
+    def __init__(self, matches: _Optional[int] = ..., misses: _Optional[int] = ...) -> None: ...
+
+class Step(_message.Message):
+    __slots__ = ("members",)
+    MEMBERS_FIELD_NUMBER: _ClassVar[int]
+    members: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, members: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Report(_message.Message):
+    __slots__ = ("count",)
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    count: int
+    def __init__(self, count: _Optional[int] = ...) -> None: ...
+
+class Parcel(_message.Message):
+    __slots__ = ("sender", "recipient", "members", "last", "body")
+    SENDER_FIELD_NUMBER: _ClassVar[int]
+    RECIPIENT_FIELD_NUMBER: _ClassVar[int]
+    MEMBERS_FIELD_NUMBER: _ClassVar[int]
+    LAST_FIELD_NUMBER: _ClassVar[int]
+    BODY_FIELD_NUMBER: _ClassVar[int]
+    sender: str
+    recipient: str
+    members: _containers.RepeatedScalarFieldContainer[str]
+    last: bool
+    body: bytes
+    def __init__(self, sender: _Optional[str] = ..., recipient: _Optional[str] = ..., members: _Optional[_Iterable[str]] = ..., last: bool = ..., body: _Optional[bytes] = ...) -> None: ...
+
+class Bill(_message.Message):
+    __slots__ = ("charged", "left", "peer_bytes")
+    CHARGED_FIELD_NUMBER: _ClassVar[int]
+    LEFT_FIELD_NUMBER: _ClassVar[int]
+    PEER_BYTES_FIELD_NUMBER: _ClassVar[int]
+    charged: Amount
+    left: Amount
+    peer_bytes: int
+    def __init__(self, charged: _Optional[_Union[Amount, _Mapping]] = ..., left: _Optional[_Union[Amount, _Mapping]] = ..., peer_bytes: _Optional[int] = ...) -> None: ...

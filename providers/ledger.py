@@ -1,0 +1,237 @@
+"""The privacy ledger: every charge, by window and analyst, in SQLite.
+
+A charge is on disk before anything is released, and is lowered at most once, when its query closes.
+So after any crash the ledger shows at least what was released. Amounts are exact fractions.
+"""
+
+from __future__ import annotations
+
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from fractions import Fraction
+from pathlib import Path
+
+from mpc.documents import check_format
+from mpc.errors import BudgetError, InputError, ProtocolError, UnavailableError
+from mpc.noise import Cost
+from mpc.stretches import Stretches
+from mpc.window import Window
+from providers.policy import Budget
+from providers.spending import Spending, least
+
+LEDGER_FORMAT = 1
+_APPLICATION_ID = int.from_bytes(b"hush")
+
+# Positions and fractions are text, because they do not fit SQLite's numbers.
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {LEDGER_FORMAT};
+CREATE TABLE charges (
+    query_id BLOB PRIMARY KEY,
+    at REAL NOT NULL,
+    analyst TEXT NOT NULL,
+    placement TEXT NOT NULL,
+    start TEXT NOT NULL,
+    width TEXT NOT NULL,
+    epsilon TEXT NOT NULL,
+    delta TEXT NOT NULL,
+    settled INTEGER NOT NULL DEFAULT 0
+);
+COMMIT;
+"""
+
+
+@dataclass(frozen=True)
+class Charge:
+    query_id: bytes
+    analyst: str
+    #: What decided people's positions when the charge was made.
+    placement: str
+    window: Window
+    cost: Cost
+
+
+class LedgerFault(UnavailableError):
+    def __init__(self, cause: sqlite3.Error) -> None:
+        super().__init__(
+            f"its ledger cannot be used ({cause}), so it releases nothing. Its operator must "
+            "check the disk."
+        )
+
+
+def create_ledger(path: Path) -> None:
+    try:
+        path.touch(0o600, exist_ok=False)
+        try:
+            with closing(sqlite3.connect(path)) as database:
+                database.executescript(_SCHEMA)
+        except sqlite3.Error:
+            path.unlink()
+            raise
+    except FileExistsError:
+        raise InputError(f"{path} exists, and a ledger is never replaced.") from None
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"cannot make {path}: {error}. Check the folder and the disk.") from None
+
+
+class Ledger:
+    def __init__(
+        self, path: Path, budget: Budget, clock: Callable[[], datetime] = lambda: datetime.now(UTC)
+    ) -> None:
+        self._budget = budget
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._database = _opened(path)
+        # The sums of the charges since `_since`, good while `_version` stands.
+        self._spending = Spending()
+        self._since = 0.0
+        self._version: int | None = None
+
+    def charge(self, charge: Charge) -> None:
+        """Put the charge on disk, or refuse it."""
+        with self._transaction("IMMEDIATE"):
+            if self._database.execute(
+                "SELECT 1 FROM charges WHERE query_id = ?", (charge.query_id,)
+            ).fetchone():
+                raise ProtocolError("this query ID has been used before. Start a new query.")
+            self._refuse_overspending(charge)
+            window, cost = charge.window, charge.cost
+            amounts = map(str, (window.start, window.width, cost.epsilon, cost.delta))
+            at = max(self._clock().timestamp(), self._since)
+            self._database.execute(
+                "INSERT INTO charges VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0)",
+                (charge.query_id, at, charge.analyst, charge.placement, *amounts),
+            )
+            self._spending.add(charge.analyst, charge.placement, window, cost)
+
+    def settle(self, charge: Charge, spent: Cost) -> None:
+        """Lower a charge to what its query released. Only the first call counts."""
+        with self._transaction("IMMEDIATE"):
+            changed = self._database.execute(
+                "UPDATE charges SET epsilon = ?, delta = ?, settled = 1 "
+                "WHERE query_id = ? AND NOT settled RETURNING at",
+                (str(spent.epsilon), str(spent.delta), charge.query_id),
+            ).fetchall()
+            if changed and changed[0][0] >= self._since:
+                refund = spent - charge.cost
+                self._spending.add(charge.analyst, charge.placement, charge.window, refund)
+
+    def left(self, analyst: str, placement: str) -> Stretches[Cost]:
+        """What this analyst may still spend, at each position."""
+        with self._transaction():
+            sides = [
+                (cap, self._spending.around(whose, placement)) for whose, cap in self._caps(analyst)
+            ]
+        starts = sorted({start for _, spent in sides for start in spent.starts})
+        values = [least(cap - spent.at(start) for cap, spent in sides) for start in starts]
+        return Stretches(starts, values)
+
+    def left_within(self, analyst: str, placement: str, window: Window) -> Cost:
+        with self._transaction():
+            return self._left_within(analyst, placement, window)
+
+    def spent(self, analyst: str | None, placement: str) -> Stretches[Cost]:
+        """What one analyst, or everyone, has spent in this period, at each position."""
+        with self._transaction():
+            return self._spending.around(analyst, placement)
+
+    def queries(self) -> dict[str, int]:
+        """How many queries each analyst has been admitted for in this period."""
+        with self._transaction():
+            return dict(
+                self._database.execute(
+                    "SELECT analyst, count(*) FROM charges WHERE at >= ? GROUP BY 1", (self._since,)
+                )
+            )
+
+    def close(self) -> None:
+        with self._lock:
+            self._database.close()
+
+    def _caps(self, analyst: str) -> list[tuple[str | None, Cost]]:
+        return [(None, self._budget.total), (analyst, self._budget.of(analyst))]
+
+    def _left_within(self, analyst: str, placement: str, window: Window) -> Cost:
+        return least(
+            cap - self._spending.peak(whose, placement, window)
+            for whose, cap in self._caps(analyst)
+        )
+
+    def _refuse_overspending(self, charge: Charge) -> None:
+        left = self._left_within(charge.analyst, charge.placement, charge.window)
+        for symbol, flag, asked, rest in (
+            ("ε", "--epsilon", charge.cost.epsilon, left.epsilon),
+            ("δ", "--delta", charge.cost.delta, left.delta),
+        ):
+            if asked > rest:
+                ways = [f"lower {flag}"] if rest else []
+                if self._budget.renew != "never":
+                    ways.append(f"wait for the next {self._budget.renew}")
+                ways.append("ask its operator for more")
+                raise BudgetError(
+                    f"its privacy budget for these people has {symbol} = {float(rest):.4g} left, "
+                    f"and the query needs {float(asked):g}. You can {' or '.join(ways)}."
+                )
+
+    @contextmanager
+    def _transaction(self, kind: str = "DEFERRED") -> Iterator[None]:
+        with self._lock:
+            try:
+                self._database.execute(f"BEGIN {kind}")
+                self._catch_up()
+                yield
+                self._database.execute("COMMIT")
+            except sqlite3.Error as error:
+                self._version = None
+                raise LedgerFault(error) from None
+            finally:
+                with suppress(sqlite3.Error):
+                    self._database.rollback()
+
+    def _catch_up(self) -> None:
+        """Sum the charges again if a period has begun, or another process has written."""
+        start = self._budget.period_start(self._clock())
+        since = start.timestamp() if start else float("-inf")
+        (version,) = self._database.execute("PRAGMA data_version").fetchone()
+        if (version, since) == (self._version, self._since):
+            return
+        spending = Spending()
+        for analyst, placement, start, width, epsilon, delta in self._database.execute(
+            "SELECT analyst, placement, start, width, epsilon, delta FROM charges WHERE at >= ?",
+            (since,),
+        ):
+            cost = Cost(Fraction(epsilon), Fraction(delta))
+            spending.add(analyst, placement, Window(int(start), int(width)), cost)
+        self._spending, self._since, self._version = spending, since, version
+
+
+def _opened(path: Path) -> sqlite3.Connection:
+    if not path.exists():
+        raise InputError(
+            f"the ledger {path} is missing, and without it the budget would start again. Restore "
+            "it from a backup, or accept that with `hushcount budget --new-ledger`."
+        )
+    try:
+        database = sqlite3.connect(path, 10, isolation_level=None, check_same_thread=False)
+        try:
+            if database.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
+                raise InputError("it is not a hushcount ledger")
+            check_format(database.execute("PRAGMA user_version").fetchone()[0], LEDGER_FORMAT)
+            if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
+                raise InputError("it is damaged")
+            # A rollback journal, unlike a write-ahead log, needs no free space to be read.
+            for pragma in ("journal_mode = TRUNCATE", "synchronous = EXTRA", "fullfsync = ON"):
+                database.execute(f"PRAGMA {pragma}")
+        except BaseException:
+            database.close()
+            raise
+    except (InputError, sqlite3.Error) as error:
+        raise InputError(
+            f"cannot use the ledger {path}: {error}. Check it, or restore it from a backup."
+        ) from None
+    return database

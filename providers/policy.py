@@ -1,0 +1,200 @@
+"""A provider's policy, `provider.toml`: what it allows, to whom, and how the daemon runs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from importlib.resources import files
+from typing import Annotated, Any, Literal, TypeAlias, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from mpc import documents
+from mpc.address import Address
+from mpc.engines import ENGINE_NAMES, engine_named
+from mpc.errors import InputError, printable, suggestion
+from mpc.federation import Federation
+from mpc.noise import Cost
+from mpc.plan import MAX_EPSILON
+from mpc.schema import Schema
+from mpc.terms import ROUTES, Terms
+
+POLICY_FORMAT = 1
+
+
+def _address(text: str) -> str:
+    return str(Address.parse(text))
+
+
+def _among(choices: Iterable[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in choices:
+            raise InputError(f"there is no '{printable(name)}'. {suggestion(name, choices)}")
+        return name
+
+    return AfterValidator(check)
+
+
+Epsilon: TypeAlias = Annotated[float, Field(ge=0, le=MAX_EPSILON, allow_inf_nan=False)]
+Delta: TypeAlias = Annotated[float, Field(ge=0, lt=1, allow_inf_nan=False)]
+HostAndPort: TypeAlias = Annotated[str, AfterValidator(_address)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class Allowance(_Section):
+    epsilon: Epsilon | None = None
+    delta: Delta | None = None
+
+
+class Budget(_Section):
+    epsilon: Epsilon = 10.0
+    delta: Delta = 1e-6
+    query_epsilon: Epsilon = 2.0
+    query_delta: Delta = 1e-8
+    analyst_epsilon: Epsilon | None = None
+    analyst_delta: Delta | None = None
+    renew: Literal["never", "day", "week", "month", "quarter", "year"] = "never"
+    analysts: dict[str, Allowance] = {}
+
+    @property
+    def total(self) -> Cost:
+        return Cost.of(self.epsilon, self.delta)
+
+    def of(self, analyst: str) -> Cost:
+        own = self.analysts.get(analyst, Allowance())
+        return Cost.of(
+            next(e for e in (own.epsilon, self.analyst_epsilon, self.epsilon) if e is not None),
+            next(d for d in (own.delta, self.analyst_delta, self.delta) if d is not None),
+        )
+
+    def period_start(self, now: datetime) -> datetime | None:
+        """When the budget was last renewed. Periods follow the calendar, in UTC."""
+        day = now.replace(hour=0, minute=0, second=0, microsecond=0)
+        return {
+            "never": None,
+            "day": day,
+            "week": day - timedelta(days=day.weekday()),
+            "month": day.replace(day=1),
+            "quarter": day.replace(month=day.month - (day.month - 1) % 3, day=1),
+            "year": day.replace(month=1, day=1),
+        }[self.renew]
+
+
+class Allow(_Section):
+    analysts: list[str] | None = None
+    columns: list[str] | None = None
+    engines: Annotated[list[Annotated[str, _among(ENGINE_NAMES)]], Field(min_length=1)] | None = None
+    routes: Annotated[list[Annotated[str, _among(ROUTES)]], Field(min_length=1)] = list(ROUTES)
+    exact: bool = False
+
+
+class Daemon(_Section):
+    listen: HostAndPort | None = None
+    metrics: HostAndPort | None = None
+    threads: Annotated[int, Field(ge=1, le=1024)] | None = None
+
+
+class Limits(_Section):
+    queries: Annotated[int, Field(ge=1, le=1024)] = 64
+    queries_per_analyst: Annotated[int, Field(ge=1, le=1024)] = 32
+    sample: Annotated[int, Field(ge=100)] = 50_000_000
+    query_hours: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 24.0
+    silence_seconds: Annotated[float, Field(ge=2, le=3600)] = 20.0
+
+
+class Policy(_Section):
+    budget: Budget = Budget()
+    allow: Allow = Allow()
+    daemon: Daemon = Daemon()
+    limits: Limits = Limits()
+
+    @classmethod
+    def parse(cls, data: bytes) -> Policy:
+        try:
+            policy = cls.model_validate(documents.parse(data, POLICY_FORMAT))
+        except ValidationError as error:
+            raise InputError(_explained(error.errors()[0])) from None
+        for name in policy.allow.engines or ():
+            if not (engine_named(name).private or policy.allow.exact):
+                raise InputError(
+                    f"allow.engines lists {name}, which protects nothing, but allow.exact is false"
+                )
+        return policy
+
+    def terms(self) -> Terms:
+        allow = self.allow
+        usual = [name for name in ENGINE_NAMES if allow.exact or engine_named(name).private]
+        return Terms(
+            self.budget.query_epsilon,
+            self.budget.query_delta,
+            tuple(allow.engines or usual),
+            tuple(allow.routes),
+            allow.exact,
+            self.limits.sample,
+        )
+
+    def admits(self, analyst: str) -> bool:
+        return self.allow.analysts is None or analyst in self.allow.analysts
+
+    def offered(self, columns: Schema) -> Schema:
+        if self.allow.columns is None:
+            return columns
+        names = {name.casefold() for name in self.allow.columns}
+        return {name: kind for name, kind in columns.items() if name.casefold() in names}
+
+    def check_names(self, federation: Federation, columns: Schema) -> None:
+        """A misspelt analyst would otherwise escape the limit that was meant for them."""
+        folded = {name.casefold() for name in columns}
+        for name in self.allow.columns or ():
+            if name.casefold() not in folded:
+                raise InputError(
+                    f"the policy offers the column '{printable(name)}', which the loaded data "
+                    f"does not have. {suggestion(name, columns)}"
+                )
+        for name in [*(self.allow.analysts or ()), *self.budget.analysts]:
+            if name not in federation.analysts:
+                raise InputError(
+                    f"the policy names the analyst '{printable(name)}', who is not in the "
+                    f"federation. {suggestion(name, federation.analysts)}"
+                )
+
+
+def policy_text(budget: float | None = None, exact: bool = False) -> str:
+    """The commented policy file. A `budget` is also the most that one query may spend."""
+    usual = Budget()
+    return (
+        files("providers")
+        .joinpath("provider.toml")
+        .read_text("utf-8")
+        .format(
+            format=POLICY_FORMAT,
+            epsilon=usual.epsilon if budget is None else budget,
+            query_epsilon=usual.query_epsilon if budget is None else budget,
+            exact=str(exact).lower(),
+        )
+    )
+
+
+def _explained(error: Any) -> str:
+    place = [part for part in error["loc"] if isinstance(part, str)]
+    key = printable(".".join(place))
+    if error["type"] == "extra_forbidden":
+        return f"there is no setting '{key}'. {suggestion('.'.join(place), _settings(Policy))}"
+    if error["type"] == "value_error":
+        return f"in {key}, {error['ctx']['error']}"
+    if error["type"] in ("model_type", "dict_type"):
+        return f"{key} should be a table, written [{key}]"
+    return f"{key} {error['msg'].removeprefix('Input ').removeprefix('List ')}"
+
+
+def _settings(section: type[BaseModel], prefix: str = "") -> list[str]:
+    names = []
+    for name, field in section.model_fields.items():
+        names.append(prefix + name)
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, _Section) and kind is not Allowance:
+                names += _settings(kind, f"{prefix}{name}.")
+    return names

@@ -1,0 +1,55 @@
+"""The sum of a ledger's charges at each position, for each analyst and for everyone.
+
+A position means a person only under one *placement*: a salt, an ID rule and the ID's columns. When
+that changes people move, and anyone may have been where the most was spent. So the peak of every
+other placement counts against everybody.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from mpc.noise import Cost
+from mpc.stretches import Stretches
+from mpc.window import Window
+from providers.layout import StoreInfo
+
+
+def placement_of(info: StoreInfo) -> str:
+    return ":".join([info.placement, *(name.casefold() for name in info.id_columns)])
+
+
+class Spending:
+    def __init__(self) -> None:
+        # By analyst, with None for everyone, and then by placement.
+        self._sums: dict[str | None, dict[str, Stretches[Cost]]] = {}
+
+    def add(self, analyst: str, placement: str, window: Window, cost: Cost) -> None:
+        for whose in (None, analyst):
+            sums = self._sums.setdefault(whose, {}).setdefault(placement, Stretches.level(Cost()))
+            sums.change(window, cost.__add__)
+
+    def peak(self, whose: str | None, placement: str, window: Window) -> Cost:
+        here, carried = self._parts(whose, placement)
+        return most(here.within(window)) + carried
+
+    def around(self, whose: str | None, placement: str) -> Stretches[Cost]:
+        here, carried = self._parts(whose, placement)
+        values = [value + carried for value in here.values] if carried != Cost() else here.values
+        return Stretches(list(here.starts), list(values))
+
+    def _parts(self, whose: str | None, placement: str) -> tuple[Stretches[Cost], Cost]:
+        sums = self._sums.get(whose, {})
+        carried = sum((most(s.values) for other, s in sums.items() if other != placement), Cost())
+        return sums.get(placement, Stretches.level(Cost())), carried
+
+
+def most(costs: list[Cost]) -> Cost:
+    return Cost(max(cost.epsilon for cost in costs), max(cost.delta for cost in costs))
+
+
+def least(amounts: Iterable[Cost]) -> Cost:
+    """The smallest ε and the smallest δ, and nothing below zero."""
+    epsilons, deltas = zip(*((cost.epsilon, cost.delta) for cost in amounts), strict=True)
+    return Cost(max(min(epsilons), Fraction(0)), max(min(deltas), Fraction(0)))
