@@ -9,6 +9,7 @@ from mpc.errors import ProtocolError, printable, suggestion
 
 _MODULES = {
     "commutative": "mpc.engines.commutative",
+    "paillier": "mpc.engines.paillier",
     "plain": "mpc.engines.plain",
 }
 
