@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -130,35 +130,27 @@ def _parts_of_error(design: Design, outcome: Outcome) -> tuple[float, float, flo
 
 
 def _hint(design: Design, outcome: Outcome, noise_error: float) -> str | None:
+    from mpc.window import RING
+
     half = outcome.interval.width / 2
     if half <= _WIDE * outcome.estimate:
         return None
-    wide = "The interval is wide beside the answer."
     if outcome.stopped_early:
-        return (
-            f"{wide} The query stopped as soon as it met --error {design.options.error}: "
-            "a smaller --error would narrow it, and --error 0 runs every step on the whole table."
-        )
-    if not design.is_whole:
-        cause = "noise, magnified by the sample" if noise_error > half / 2 else "sampling"
-        return (
-            f"{wide} Most of that is {cause}: --error {_smaller_error(design)} would narrow it "
-            "with a larger sample, and --error 0 reads the whole table."
-        )
-    return (
-        f"{wide} All of that is privacy noise: --epsilon {2 * design.options.epsilon:g} would "
-        "about halve it, for twice the budget, if the providers allow that much."
-    )
-
-
-def _smaller_error(design: Design) -> int:
-    """An error that is within reach, and that takes a larger sample than this design's."""
-    from dataclasses import replace
-
-    from mpc.window import RING
-
-    now = design.tolerance or design.widest() / 2
-    return max(1, int(now / 4), math.ceil(replace(design, width=RING).widest() / 2))
+        cause = f"the query stopped as soon as it met --error {design.options.error}"
+    elif design.is_whole:
+        cause = "of the privacy noise"
+    else:
+        cause = "the sample magnifies the noise" if noise_error > half / 2 else "of the sampling"
+    # The contract makes an --error under the present half-width a sure cure, if noise allows it.
+    least = math.ceil(replace(design, width=RING, stops_early=False).widest() / 2)
+    smaller = max(least, int(half / 4), 1)
+    if smaller < half and (outcome.stopped_early or not design.is_whole):
+        cure = f"--error {smaller} would narrow it, and --error 0 would narrow it most"
+    elif design.options.noisy:
+        cure = f"--epsilon {2 * design.options.epsilon:g} would narrow it, for twice the budget"
+    else:
+        cure = "--error 0 would give the exact count"
+    return f"The interval is wide beside the answer, because {cause}. {cure}."
 
 
 @dataclass(frozen=True)

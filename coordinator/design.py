@@ -108,8 +108,9 @@ class Design:
     def sizes(self, total: int) -> Span:
         """The sample's size, from that sum."""
         k, radius = self.providers, self.size_radius
-        sizes = Span((total - radius) // k, -(-(total + radius) // k))
-        return sizes.within(Span(0, self.population))
+        least = -(-(total - radius) // k)
+        # Always the same length, so that a larger total never gives a wider interval.
+        return Span(least, least + 2 * radius // k).within(Span(0, self.population))
 
     def interval(self, counts: Span, sizes: Span | None) -> Span:
         """For the population, given that the last noisy count is (or would be) in `counts`."""

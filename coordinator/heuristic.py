@@ -109,9 +109,8 @@ def _stage(
         # Every release before the last step has the same noise, and here each provider adds one.
         seen = Span(count - sum(misses), seen.high)
         low = seen.low - spread_of(noise, design.providers).radius(risk)
-    return Stage(
-        seen, Span(low, high).within(before.sure if before else Span(0, design.population))
-    )
+    known = before.sure if before else Span(0, design.population)
+    return Stage(seen, Span(min(low, high), high).within(known))
 
 
 def _close_enough(design: Design, stage: Stage, sizes: Span | None) -> Span | None:

@@ -19,6 +19,7 @@ __all__ = ["Design", "design"]
 
 #: The share of the error that a sample leaves free, so that a query can stop with its bounds
 #: still apart. Each point costs two of sample size, which two providers' one step would not repay.
+#: With differing people a query stops only at a small count, where the sample has room anyway.
 _ROOM_TO_STOP = 0.1
 #: Samples are tried in steps of this share of their size.
 _PRECISION = 0.005
@@ -37,8 +38,9 @@ def design(options: Options, population: int, same_people: bool, providers: int)
         people = max(engine_named(options.engine).default_sample, SMALLEST_SAMPLE)
         return _sampling(whole, people)
     if not whole.tolerance:
-        return replace(whole, stops_early=_may_stop(whole))
-    stopping = replace(whole, stops_early=_may_stop(whole))
+        return whole
+    # In the parallel form every list is already on its way, so stopping would save nothing.
+    stopping = replace(whole, stops_early=providers > 1 and not options.parallel)
     # The early stop takes a little of the risk, which the tightest requests cannot spare.
     return _smallest(stopping, whole.tolerance) if _keeps_promise(stopping) else whole
 
@@ -55,11 +57,6 @@ def _whole_table(
     return Design(options, population, same_people, providers, RING, schedule, stops_early=False)
 
 
-def _may_stop(whole: Design) -> bool:
-    # In the parallel form every list is already on its way, so there is nothing to save.
-    return bool(whole.tolerance) and whole.providers > 1 and not whole.options.parallel
-
-
 def _keeps_promise(candidate: Design) -> bool:
     return candidate.tolerance is None or candidate.widest() <= 2 * candidate.tolerance
 
@@ -69,7 +66,7 @@ def _sampling(whole: Design, people: int) -> Design:
 
 
 def _smallest(whole: Design, tolerance: int) -> Design:
-    room = _ROOM_TO_STOP if whole.stops_early and whole.providers > 2 else 0.0
+    room = _ROOM_TO_STOP if whole.stops_early and whole.same_people and whole.providers > 2 else 0.0
     error = tolerance * (1 - room)
     guess = _rough_size(whole, error)
     step = max(1, int(guess * _PRECISION))

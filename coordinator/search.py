@@ -33,7 +33,7 @@ def first_positive(
 
 
 def concave_ceiling(height: Callable[[int], int], low: int, high: int, slack: float) -> float:
-    """A number that a concave function never passes, within the share `slack` of its peak.
+    """A number that a concave function never passes, within 1 and the share `slack` of its peak.
 
     Between two known points a concave function lies under the chords on either side, extended.
     """
@@ -43,7 +43,7 @@ def concave_ceiling(height: Callable[[int], int], low: int, high: int, slack: fl
         best = max(known.values())
         cells = [(_roof(known, xs, i), i) for i in range(len(xs) - 1) if xs[i + 1] - xs[i] > 1]
         roof, i = max(cells, default=(best, 0))
-        if roof <= best * (1 + slack):
+        if roof <= best * (1 + slack) + 1:
             return max(roof, best)
         middle = (xs[i] + xs[i + 1]) // 2
         known[middle] = height(middle)

@@ -67,7 +67,7 @@ def explanation_text(explanation: Explanation) -> str:
     if plan.noisy:
         cost = f"at most ε = {plan.epsilon:g} and δ = {plan.delta:g} at each provider"
         rows.append(("Cost", cost))
-        rows.append(("", ", ".join(f"{name} {e:.3g}" for name, e in plan.division.items())))
+        rows.append(("", _division(plan.division)))
         rows.append(("Budget left", _budget_left(plan.budget_left, plan.sample_rate)))
     else:
         rows.append(("Privacy", "none: this count would have no noise"))
@@ -86,7 +86,7 @@ def _expected_error(plan: Explanation) -> list[tuple[str, str]]:
     worst = plan.error if plan.may_stop_early and plan.error else plan.expected_error
     limit = f"±{_people(worst)} ({_percent(worst / plan.population)} of the population)"
     confidence = f"with {_confidence(plan.confidence)} confidence"
-    rows = [("Error", f"{'about' if plan.error is None else 'at most'} {limit}, {confidence}")]
+    rows = [("Error", f"{'up to' if plan.error is None else 'at most'} {limit}, {confidence}")]
     if plan.expected_error_if_rare < plan.expected_error:
         span = f"from ±{plan.expected_error_if_rare:,} for a rare condition"
         rows.append(("", f"after every step, {span} to ±{plan.expected_error:,} at worst"))
@@ -110,6 +110,18 @@ def _sample(rate: float, population: int) -> str:
     if rate == 1:
         return "the whole table"
     return f"{_percent(rate)} of the population, about {_people(round(rate * population))}"
+
+
+def _division(epsilons: Mapping[str, float]) -> str:
+    groups: dict[float, list[str]] = {}
+    for release, epsilon in epsilons.items():
+        groups.setdefault(epsilon, []).append(release)
+    parts = []
+    for epsilon, names in groups.items():
+        if len(names) > 5:
+            names = [*names[:3], "…", names[-1]]
+        parts.append(f"{epsilon:.3g}{' each' * (len(names) > 1)} for {', '.join(names)}")
+    return "; ".join(parts)
 
 
 def _budgets(epsilons: Mapping[str, float]) -> str:
@@ -142,7 +154,7 @@ def _duration(seconds: float) -> str:
     for unit, length in (("days", 86_400), ("hours", 3_600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{max(seconds, 0.001):.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
 def _size(count: int) -> str:
