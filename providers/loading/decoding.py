@@ -1,0 +1,107 @@
+"""Settles a text file's encoding, from all of its bytes."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from mpc.errors import InputError, printable
+from providers.loading.summary import Remarks
+
+_CHUNK = 1 << 20
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_HIGH = re.compile(r"[^\0-\x7f]")
+_UTF8_LETTER = re.compile(
+    rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]|[\xd0\xd1][\x80-\xbf]"
+)
+# What other code pages look like when read as Windows-1252: runs of accented letters, and symbols
+# or rare capitals within words.
+_NOT_WESTERN = re.compile(
+    r"[^\0-\x7f\xa0]{4}|\ufffd|[A-Za-z][¡-©«¬¯±³µ¶¸¹¼-¿×÷ƒ†‡ˆ‰˜„‚][A-Za-z]|[a-z][ŠŽŸŒ]"
+    r"|(?<![\w'’])[À-ÿ]{3}(?!\w)|[£¥¦¨¯³¹¼½¾ƒ†‡ˆ‰˜][a-zÀ-ÿ]{3}"
+)
+
+
+def settle_encoding(path: Path, given: str | None, remarks: Remarks) -> str:
+    """An encoding that decodes the whole file."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if given is not None:
+        try:
+            io.TextIOWrapper(io.BytesIO(), given)
+        except (LookupError, ValueError):
+            raise InputError(
+                f"--encoding: '{printable(given)}' is unknown. Try utf-8, cp1252 or shift_jis."
+            ) from None
+    encoding = marked or given or _wide(start) or "utf-8"
+    if (line := _first_bad_line(path, encoding)) is None:
+        return encoding
+    if encoding == "utf-8" and not (marked or given):
+        return _legacy(path, line, remarks)
+    fix = "Save the file again as UTF-8." if marked else "Name the right one with --encoding."
+    raise InputError(f"Line {line} is not valid in the encoding {encoding}. {fix}")
+
+
+def _wide(start: bytes) -> str | None:
+    """UTF-16 with no mark: separators and digits leave a zero in every other byte."""
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK):
+            yield chunk
+
+
+def _first_bad_line(path: Path, encoding: str) -> int | None:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for chunk in _chunks(path):
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        try:
+            with path.open(encoding=encoding, errors="replace") as file:
+                return next((at for at, text in enumerate(file, 1) if "\ufffd" in text), 1)
+        except UnicodeError:
+            return 1
+    return None
+
+
+def _legacy(path: Path, line: int, remarks: Remarks) -> str:
+    """No file says which code page it is in. Only one that reads as Western text is let through."""
+    seen: set[str] = set()
+    for chunk in _chunks(path):
+        text = chunk.decode("cp1252", "replace")
+        if re.search(r"[\x01-\x08\x0e-\x19]", text) and "\0" in text:
+            raise InputError(
+                "The source is not a kind of file that can be loaded. Export it as CSV, Excel, "
+                "Parquet, JSON Lines or SQLite."
+            )
+        if _UTF8_LETTER.search(chunk) or _NOT_WESTERN.search(text):
+            raise InputError(
+                f"Line {line} is not UTF-8, and the file does not read as Western European text "
+                "either. Name its code page with --encoding (such as cp1250, cp1251, cp1252, "
+                "mac_roman, shift_jis or gbk), or mend that line if the rest is UTF-8."
+            )
+        seen.update(_HIGH.findall(text))
+    remarks.warn(
+        f"Line {line} is not UTF-8, so the file was read as Windows-1252, which gives these "
+        f"characters: {printable(' '.join(sorted(seen)), 80)}. If they are wrong, name its code "
+        "page with --encoding."
+    )
+    return "cp1252"

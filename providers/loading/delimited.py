@@ -1,0 +1,160 @@
+"""CSV, TSV and their kin."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from pathlib import Path
+
+from mpc.errors import InputError
+from providers.loading.grid import HEAD_ROWS, filled, find_header, no_header, tabulate
+from providers.loading.options import LoadOptions
+from providers.loading.summary import Remarks
+from providers.loading.table import Row, Table, quoted
+
+_SEPARATORS = ",\t;|"
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
+#: Far above the limit on a stored value, so that a column of long ones can be dropped.
+_LONGEST_CELL = 1 << 24
+
+
+@contextmanager
+def open_delimited(
+    path: Path, encoding: str, options: LoadOptions, remarks: Remarks
+) -> Iterator[Table]:
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    size = path.stat().st_size
+    with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
+        lines = chain([file.readline().lstrip("\ufeff")], file)
+        before = sum(1 for _ in islice(lines, options.skip_first))
+        remarks.skipped["--skip-first"] += before
+        head = list(islice(lines, 10 * HEAD_ROWS))
+        separator = options.separator
+        if head and (declared := _SEPARATOR_LINE.fullmatch(head[0])):
+            separator = separator or declared[1]
+            del head[0]
+            before += 1
+        separator = separator or _choose_separator(head, before, options)
+        records = _records(chain(head, lines), before, separator, options, remarks)
+        names, rows = tabulate(records, options, remarks, "line")
+        yield Table(
+            names,
+            rows,
+            f"text, {encoding}, separated by {quoted(separator)}",
+            unit="line",
+            continental=separator == ";",
+            expected=lambda done: done * size // max(1, raw.tell()),
+        )
+
+
+def _choose_separator(lines: list[str], before: int, options: LoadOptions) -> str:
+    """The one that reveals the ID's column. Every later row must then agree with the header."""
+    heads: dict[str, list[Row]] = {}
+    faults: list[InputError] = []
+    for separator in _SEPARATORS:
+        if separator in (options.quote, options.escape):
+            continue
+        heads[separator] = []
+        try:
+            for row in islice(_records(lines, before, separator, options, Remarks()), HEAD_ROWS):
+                heads[separator].append(row)
+        except InputError as fault:
+            faults.append(fault)
+    if options.names is not None:
+        width = len(options.names)
+        scores = {
+            separator: sum(len(cells) >= width and not filled(cells[width:]) for _, cells in head)
+            for separator, head in heads.items()
+        }
+        best = [separator for separator in scores if scores[separator] == max(scores.values())]
+        if width > 1 and len(best) > 1 and scores[best[0]]:
+            raise InputError(
+                f"Both {quoted(best[0])} and {quoted(best[1])} split the file into {width} "
+                "columns. Choose one with --separator."
+            )
+        if width > 1 and scores[best[0]]:
+            return best[0]
+        # Nothing fits, or one name would fit anything: let the width check speak.
+        return max(heads, key=lambda s: min((len(c) for _, c in heads[s] if c), default=0))
+    widths = {
+        separator: len(head[at][1])
+        for separator, head in heads.items()
+        if (at := find_header(head, options)) is not None
+    }
+    if widths:
+        return max(widths, key=widths.__getitem__)
+    if len(faults) == len(heads) and not all(heads.values()):
+        raise faults[0]
+    raise no_header(max(heads.values(), key=lambda h: sum(len(c) for _, c in h)), options)
+
+
+def _records(
+    lines: Iterable[str], before: int, separator: str, options: LoadOptions, remarks: Remarks
+) -> Iterator[Row]:
+    """Each record, with the line that it starts on."""
+    taken: list[str] = []
+
+    def remembered() -> Iterator[str]:
+        for line in lines:
+            taken.append(line)
+            yield line
+
+    def reader(source: Iterable[str], *, strict: bool) -> Iterator[list[str]]:
+        return csv.reader(
+            source,
+            delimiter=separator,
+            quotechar=options.quote,
+            quoting=csv.QUOTE_MINIMAL if options.quote else csv.QUOTE_NONE,
+            escapechar=options.escape,
+            skipinitialspace=True,
+            strict=strict,
+        )
+
+    source = remembered()
+    records = reader(source, strict=True)
+    start = before + 1
+    warned = False
+    while True:
+        try:
+            for cells in records:
+                if len(taken) > 1 and not warned and _look_like_rows(taken, cells, separator):
+                    warned = True
+                    remarks.warn(
+                        f"Lines {start} to {start + len(taken) - 1} were read as one row, because "
+                        "a quoted value spans them. If they are separate rows, use --quote none."
+                    )
+                yield start, cells
+                start += len(taken)
+                taken.clear()
+            return
+        except csv.Error:
+            # The lenient reader would swallow rows after an unclosed quote. It is trusted only
+            # where the sole fault is spaces after a closing one.
+            mended = None
+            with suppress(csv.Error):
+                mended = next(reader(chain(taken.copy(), source), strict=False), None)
+            if mended is None or not _only_padded("".join(taken), separator, options.quote):
+                raise InputError(
+                    f"Line {start} has a quotation mark that is not closed, or text after a "
+                    "closing one. Mend the line; or use --quote none if quotes mean nothing in "
+                    "this file, or --escape '\\' if it writes them as \\\"."
+                ) from None
+            yield start, mended
+            start += len(taken)
+            taken.clear()
+
+
+def _look_like_rows(lines: list[str], cells: list[str], separator: str) -> bool:
+    return all(line.count(separator) >= len(cells) - 1 for line in (lines[0], lines[-1]))
+
+
+def _only_padded(record: str, separator: str, quote: str | None) -> bool:
+    if quote is None:
+        return False
+    q, s = re.escape(quote), re.escape(separator)
+    cell = rf" *+(?:{q}(?:[^{q}]++|{q}{q})*+{q} *+|(?!{q})[^{s}\r\n]*+)"
+    return re.fullmatch(rf"{cell}(?:{s}{cell})*+[\r\n]*", record) is not None

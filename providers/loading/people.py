@@ -1,0 +1,155 @@
+"""The ID columns: each row's person, and every sign that the IDs will not match another table's.
+
+No message here shows an ID. It gives the place, and at most the shape.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from mpc.errors import InputError
+from mpc.ids import IdRule, UnfitIdError, joined, names_country, normalise
+from providers.loading.options import LoadOptions
+from providers.loading.shapes import Shapes, shape
+from providers.loading.summary import Remarks, counted
+from providers.loading.table import NATIVE
+
+LONGEST_ID = 1_000
+
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_SUSPECT = re.compile(
+    r"(?P<exponent>\d(?:[.,]\d+[eE]\+?|[eE]\+)\d{1,3})"
+    r"|(?P<point>\d+[.,]00?)"
+    r"|(?P<rounded>[1-9]\d{14}0+)"
+    rf"|(?P<date>\d\d?-{_MONTH}|{_MONTH}-\d\d)"
+    r"|(?P<error>#{3,}|#[A-Z/0]+[!?]|#N/A)"
+    r"""|(?P<wrapped>=".*"|'\d+)"""
+    r"|(?P<placeholder>(?i:null|none|n/?a|nan|unknown|undefined|missing|\\N|-+|\?))"
+)
+_LONG_NUMBER = re.compile(r"[1-9]\d{15,}")
+_EXPORT_AGAIN = "Export them again from the original, as text."
+_MESSAGES = {
+    "exponent": "{rows}: the ID is in scientific notation, so a spreadsheet has damaged it and "
+    f"different people may now share it. {_EXPORT_AGAIN}",
+    "point": "{rows}: the ID ends in a decimal zero, as if a spreadsheet had made a number of it. "
+    f"It will not match the same ID without. {_EXPORT_AGAIN}",
+    "rounded": "{rows}: the ID has only zeros after its 15th digit, as if a spreadsheet had "
+    f"damaged it by rounding. {_EXPORT_AGAIN}",
+    "date": "{rows}: the ID looks like a code that a spreadsheet has damaged by making a date of "
+    f"it. {_EXPORT_AGAIN}",
+    "error": f"{{rows}}: the ID is a spreadsheet's error mark. {_EXPORT_AGAIN}",
+    "wrapped": "{rows}: the ID is wrapped in a formula or begins with an apostrophe, to guard it "
+    "from a spreadsheet. It will not match the bare ID: remove the wrapping.",
+    "placeholder": "{rows}: the ID is a word or sign for no value. It counts as a person, and "
+    "matches the same spelling elsewhere. If it is nobody, make it blank.",
+    "blank": "{rows}: the ID is blank, so the row matches nobody and was left out.",
+    "partial": "{rows}: part of the ID is blank, so the row matches nobody and was left out.",
+    "nothing": "{rows}: the ID holds nothing that the rule '{rule}' can use, so the row matches "
+    "nobody and was left out.",
+    "keep": "{rows}: the ID does not fit the rule '{rule}'. It matches only the same spelling.",
+    "skip": "{rows}: the ID does not fit the rule '{rule}', so the row was left out.",
+    "national": "{rows}: the phone number has no + or 00. It was kept as its digits, which will "
+    "not match the same number with its country. Give the country with --calling-code.",
+}
+
+
+class People:
+    def __init__(self, rule: IdRule, options: LoadOptions, unit: str) -> None:
+        if options.calling_code and rule is not IdRule.PHONE:
+            raise InputError(
+                f"--calling-code is for the ID rule 'phone', and this one is '{rule}'."
+            )
+        self._rule = rule
+        self._options = options
+        self._unit = unit
+        self._needs_country = rule is IdRule.PHONE and not options.calling_code
+        self._signs: Counter[str] = Counter()
+        self._first: dict[str, int] = {}
+        self._long_numbers = 0
+        self.shapes = Shapes()
+        self.leading_zeros = 0
+
+    def identify(self, columns: Sequence[list[str]], lines: Sequence[int]) -> list[str]:
+        """Each row's normalised ID, or "", from its trimmed cells in NFC."""
+        parts = [self._spell(cells, lines) for cells in columns]
+        if len(parts) == 1 and "".join(parts[0]).isprintable():
+            ids = parts[0]
+        else:
+            ids = list(map(joined, zip(*parts, strict=True)))
+        if not all(ids):
+            for line, *cells in zip(lines, *columns, strict=True):
+                if not all(cells):
+                    self._note("partial" if any(cells) else "blank", line)
+        if present := list(filter(None, ids)):
+            self.shapes.observe(present)
+            self.leading_zeros += [text[0] for text in present].count("0")
+        return ids
+
+    def _spell(self, cells: list[str], lines: Sequence[int]) -> list[str]:
+        if NATIVE in "".join(cells):
+            cells = [cell.removeprefix(NATIVE) for cell in cells]
+        if len(longest := max(cells, key=len)) > LONGEST_ID:
+            raise InputError(
+                f"The ID on {self._unit} {lines[cells.index(longest)]} has {len(longest):,} "
+                f"characters, and the limit is {LONGEST_ID:,}. Check --id, and the quotes there."
+            )
+        if len(longest) > 15:
+            self._long_numbers += sum(map(bool, map(_LONG_NUMBER.fullmatch, cells)))
+        if any(map(_SUSPECT.fullmatch, cells)):
+            for line, found in zip(lines, map(_SUSPECT.fullmatch, cells), strict=True):
+                if found and found.lastgroup:
+                    self._note(found.lastgroup, line)
+        if self._rule is IdRule.TEXT:
+            return cells
+        return list(map(self._normalise, cells, lines))
+
+    def _normalise(self, cell: str, line: int) -> str:
+        options = self._options
+        try:
+            spelt = normalise(self._rule, cell, options.calling_code)
+        except UnfitIdError as error:
+            if options.unfit_ids == "stop":
+                raise InputError(
+                    f"The ID on {self._unit} {line}, of the shape '{shape(cell)}', does not fit "
+                    f"the federation's ID rule '{self._rule}': {error}. Mend it; or use "
+                    "--unfit-ids keep to match such IDs as written, or --unfit-ids skip."
+                ) from None
+            self._note(options.unfit_ids, line)
+            # No rule's own spelling begins with a space, so this one is nobody else's.
+            return " " + cell if options.unfit_ids == "keep" else ""
+        if cell and not spelt:
+            self._note("nothing", line)
+        elif spelt and self._needs_country and not names_country(cell):
+            self._note("national", line)
+        return spelt
+
+    def _note(self, sign: str, line: int) -> None:
+        self._signs[sign] += 1
+        self._first.setdefault(sign, line)
+
+    def report(self, remarks: Remarks) -> None:
+        signs = self._signs.copy()
+        # One in ten sound numbers of 16 digits ends in 0.
+        if 4 * signs["rounded"] <= self._long_numbers:
+            del signs["rounded"]
+        as_written = self._rule in (IdRule.TEXT, IdRule.CASELESS)
+        if not as_written:
+            del signs["point"], signs["placeholder"]
+        for sign, count in signs.items():
+            first = f"{self._unit} {self._first[sign]}"
+            rows = f"{count:,} rows, from {first}" if count > 1 else first.capitalize()
+            remarks.warn(_MESSAGES[sign].format(rows=rows, rule=self._rule))
+        lengths = self.shapes.digit_lengths()
+        if as_written and len(lengths) > 1:
+            full = max(lengths)
+            shorter = lengths.total() - lengths[full]
+            # Numbers that count up from 1 differ in length too, but they fill their range.
+            sparse = lengths.total() < 10 ** (full - 1) / 2
+            if self.leading_zeros or (full >= 5 and sparse and lengths[full] >= shorter):
+                remarks.warn(
+                    f"The longest IDs have {full} digits, and {counted(shorter, 'has', 'have')} "
+                    "fewer. If a spreadsheet dropped their leading zeros, export them again as "
+                    "text, or agree on the ID rule 'digits'."
+                )

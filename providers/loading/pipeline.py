@@ -1,0 +1,169 @@
+"""A load from start to finish."""
+
+from __future__ import annotations
+
+import tempfile
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+import duckdb
+
+from mpc.errors import InputError, printable
+from mpc.ids import IdRule
+from mpc.workers import Workers
+from providers.layout import StoreInfo, placement
+from providers.loading.hashing import hash_batches
+from providers.loading.options import LoadOptions
+from providers.loading.scratch import publish, scratch_beside
+from providers.loading.sources import open_source
+from providers.loading.summary import Remarks, Summary, counted
+from providers.loading.survey import Batch, Survey
+from providers.loading.writer import Census, Writer
+
+#: The phase, the rows done, and the rows in all where that is known.
+Progress: TypeAlias = Callable[[str, int, int | None], None]
+
+
+def load(
+    source: str,
+    target: Path,
+    options: LoadOptions,
+    *,
+    salt: bytes,
+    id_rule: IdRule,
+    population: int | None = None,
+    same_people: bool = False,
+    workers: Workers | None = None,
+    progress: Progress | None = None,
+) -> Summary:
+    """Replaces the store at `target` with the table in `source`, a path or a database URL.
+
+    Any failure is an `InputError`, and leaves the old store as it was.
+    """
+    report = progress or (lambda *_: None)
+    remarks = Remarks()
+    target = target.resolve()
+    with (
+        _explained(target),
+        scratch_beside(target) as scratch,
+        tempfile.TemporaryFile("w+", encoding="ascii", dir=scratch) as spool,
+    ):
+        with open_source(source, options, scratch, remarks) as table:
+            survey = Survey(table, options, id_rule, spool, remarks)
+            survey.read(partial(report, "Reading"))
+        _check_not_empty(survey, options, target, remarks)
+        columns = {column.name: column.kind for column in survey.columns}
+        built = scratch / "new.duckdb"
+        with closing(Writer(built, list(columns.values()))) as writer:
+            _hash_into(writer, survey, salt, workers, report)
+            report("Sorting", 0, None)
+            census = writer.census()
+            _check_size(census.people, population, same_people)
+            where = placement(salt, id_rule)
+            writer.finish(StoreInfo(where, survey.kept, census.people, survey.id_columns, columns))
+        report("Sorting", survey.kept, survey.kept)
+        publish(built, target)
+    _remark_on(census, survey.kept, id_rule, remarks)
+    return Summary(
+        rows=survey.rows,
+        people=census.people,
+        repeated_ids=survey.kept - census.people,
+        blank_ids=survey.rows - survey.kept,
+        id_columns=survey.id_columns,
+        id_rule=id_rule,
+        id_shapes=survey.people.shapes.commonest(),
+        leading_zeros=survey.people.leading_zeros,
+        columns=columns,
+        missing={column.name: column.missing for column in survey.columns if column.missing},
+        skipped=dict(+remarks.skipped),
+        read_as=table.read_as,
+        warnings=tuple(remarks.warnings),
+    )
+
+
+def _hash_into(
+    writer: Writer, survey: Survey, salt: bytes, workers: Workers | None, report: Progress
+) -> None:
+    waiting: deque[Batch] = deque()
+
+    def ids() -> Iterator[list[str]]:
+        for batch in survey.batches():
+            waiting.append(batch)
+            yield batch.ids
+
+    done = 0
+    report("Hashing", done, survey.kept)
+    with closing(hash_batches(salt, ids(), survey.kept, workers)) as results:
+        for hashed in results:
+            batch = waiting.popleft()
+            writer.add(batch.ids, batch.spellings, hashed, batch.columns)
+            done += len(batch.ids)
+            report("Hashing", done, survey.kept)
+
+
+def _check_not_empty(survey: Survey, options: LoadOptions, target: Path, remarks: Remarks) -> None:
+    if survey.kept:
+        return
+    if not options.allow_empty and survey.rows:
+        raise InputError(
+            f"None of the {counted(survey.rows, 'row')} has an ID. Check --id, and that the "
+            "column suits the federation's ID rule; or use --allow-empty."
+        )
+    if not options.allow_empty and target.exists():
+        raise InputError(
+            "The source has a header but no rows, as after a failed export. To replace the old "
+            "data with nobody, use --allow-empty."
+        )
+    remarks.warn("The table is empty, so every count that includes it will be about 0.")
+
+
+def _check_size(people: int, population: int | None, same_people: bool) -> None:
+    if population is None:
+        return
+    held = f"The table holds {counted(people, 'person', 'people')}"
+    if same_people and people != population:
+        raise InputError(
+            f"{held}, but the federation declares that every provider holds the same "
+            f"{population:,}. Check --id and the table, or federate again without --same-people."
+        )
+    if people > population:
+        raise InputError(
+            f"{held}, more than the federation's population of {population:,}. Check --id, or "
+            "federate again with a larger --population."
+        )
+
+
+def _remark_on(census: Census, rows: int, rule: IdRule, remarks: Remarks) -> None:
+    if census.merged:
+        remarks.warn(
+            f"The ID rule '{rule}' made one person out of different spellings, "
+            f"{counted(census.merged, 'time')}. If those are different people, the federation "
+            "needs the rule 'text'."
+        )
+    if census.most_rows > 100 * max(1, (rows - census.most_rows) / max(1, census.people - 1)):
+        remarks.warn(
+            f"One ID has {census.most_rows:,} rows, far more than the others. If it stands for "
+            "people who are unknown, make it blank."
+        )
+
+
+@contextmanager
+def _explained(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"The load failed at '{printable(str(error.filename or target.parent))}': "
+            f"{error.strerror or error}. Check the path, its permissions and the free disk space."
+        ) from None
+    except duckdb.Error as error:
+        if isinstance(error, duckdb.InterruptException):
+            raise KeyboardInterrupt from None
+        raise InputError(
+            f"The store could not be written ({printable(str(error), 300)}). The old data is "
+            "unchanged. Check the free disk space and memory, and load again."
+        ) from None

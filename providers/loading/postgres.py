@@ -1,0 +1,147 @@
+"""A PostgreSQL table or query, streamed in one read-only transaction.
+
+The URL may hold a password, so no message repeats it, and the driver's errors are neither shown
+unscrubbed nor chained.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+import psycopg
+from psycopg import sql
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.types.string import TextLoader
+
+from mpc.errors import InputError, printable, suggestion
+from mpc.schema import ColumnType
+from providers.loading.options import LoadOptions
+from providers.loading.table import Row, Table, quoted
+
+#: Anything else is text. None: `numeric` holds whole numbers too, so the values decide.
+_TYPES = {
+    "int2": ColumnType.INTEGER,
+    "int4": ColumnType.INTEGER,
+    "int8": ColumnType.INTEGER,
+    "float4": ColumnType.NUMBER,
+    "float8": ColumnType.NUMBER,
+    "numeric": None,
+    "money": None,
+    "date": ColumnType.DATE,
+    "timestamp": ColumnType.TIMESTAMP,
+    "timestamptz": ColumnType.TIMESTAMP,
+    "bool": ColumnType.BOOLEAN,
+}
+_TYPES_BY_OID = {psycopg.postgres.types[name].oid: kind for name, kind in _TYPES.items()}
+_SETTINGS = "SET DateStyle = ISO; SET TimeZone = 'UTC'; SET extra_float_digits = 3"
+_TABLES = """
+    SELECT n.nspname, c.relname, pg_table_is_visible(c.oid), c.reltuples
+    FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+    WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f')
+      AND n.nspname NOT IN ('pg_catalog', 'information_schema')
+    ORDER BY 1, 2
+"""
+
+
+@contextmanager
+def open_postgres(url: str, options: LoadOptions) -> Iterator[Table]:
+    settings = _parse(url)
+    settings.setdefault("connect_timeout", os.environ.get("PGCONNECT_TIMEOUT", "20"))
+    settings["client_encoding"] = "UTF8"
+    secrets = [settings.get("password"), settings.get("sslpassword"), os.environ.get("PGPASSWORD")]
+    with _explained(secrets, "Check the URL and the password, and that the server is running."):
+        db = psycopg.connect(**settings)
+    fix = "Check --table or --query, and this user's right to read it."
+    with closing(db):
+        query: sql.Composable
+        with _explained(secrets, fix):
+            db.read_only = True
+            db.execute(_SETTINGS)
+            if options.query is None:
+                schema, table, estimate = _choose_table(db, options.table)
+                query = sql.SQL("SELECT * FROM {}").format(sql.Identifier(schema, table))
+                read_as = f"PostgreSQL, table {quoted(f'{schema}.{table}')}"
+            else:
+                query = sql.SQL(options.query.strip().rstrip(";"))
+                read_as, estimate = "PostgreSQL, a query", 0
+            # A cursor on the server takes one SELECT and nothing else, and is read in pieces.
+            cursor = db.cursor("hushcount_load")
+            for kind in psycopg.postgres.types:
+                for oid in (kind.oid, kind.array_oid):
+                    cursor.adapters.register_loader(oid, TextLoader)
+            cursor.execute(query)
+        columns = cursor.description or []
+
+        def rows() -> Iterator[Row]:
+            done = 0
+            with _explained(secrets, fix):
+                while batch := cursor.fetchmany(4096):
+                    for number, values in enumerate(batch, done + 1):
+                        yield number, [value or "" for value in values]
+                    done += len(batch)
+
+        kinds = [_TYPES_BY_OID.get(column.type_code, ColumnType.TEXT) for column in columns]
+        try:
+            yield Table(
+                [column.name for column in columns],
+                rows(),
+                read_as,
+                declared={at: kind for at, kind in enumerate(kinds) if kind},
+                has_nulls=True,
+                expected=lambda done: estimate if estimate >= done else None,
+            )
+        finally:
+            db.close()
+            cursor.close()
+
+
+def _parse(url: str) -> dict[str, Any]:
+    url = re.sub(r"(?i)^(jdbc:)?postgres(ql)?(\+\w+)?://", "postgresql://", url.strip())
+    # A bare @ or / in a password would put the rest of it in the host's or the database's name,
+    # which the driver's errors repeat.
+    rest = url.removeprefix("postgresql://")
+    if rest == url or "@" not in rest or re.fullmatch(r"[^@/]*@[^@]*", rest):
+        try:
+            return dict(conninfo_to_dict(url))
+        except (psycopg.Error, UnicodeError):
+            pass
+    raise InputError(
+        "The database URL is malformed. Write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with "
+        "%40 for @, %2F for / and %25 for % in the password; or put the password in PGPASSWORD."
+    )
+
+
+def _choose_table(db: psycopg.Connection[Any], wanted: str | None) -> tuple[str, str, int]:
+    tables: dict[str, tuple[str, str, int]] = {}
+    shortest = []
+    for schema, name, visible, estimate in db.execute(_TABLES):
+        tables[f"{schema}.{name}"] = schema, name, int(estimate)
+        if visible:
+            tables[name] = schema, name, int(estimate)
+        shortest.append(name if visible else f"{schema}.{name}")
+    if wanted is None:
+        if len(shortest) == 1:
+            return tables[shortest[0]]
+        raise InputError(f"Name a table with --table, or give --query. {suggestion('', shortest)}")
+    bare = wanted.replace('"', "")
+    alike = [name for name in tables if name.lower() == bare.lower()]
+    if bare in tables or len(alike) == 1:
+        return tables[bare if bare in tables else alike[0]]
+    raise InputError(f"--table: there is no table {quoted(wanted)}. {suggestion(wanted, shortest)}")
+
+
+@contextmanager
+def _explained(secrets: list[Any], fix: str) -> Iterator[None]:
+    try:
+        yield
+    except (psycopg.Error, UnicodeError) as error:
+        primary = error.diag.message_primary if isinstance(error, psycopg.Error) else None
+        message = primary or str(error)
+        for secret in filter(None, secrets):
+            message = message.replace(secret, "***")
+        said = printable(" ".join(message.split()), 400).rstrip(".")
+        raise InputError(f"PostgreSQL: {said}. {fix}") from None

@@ -1,0 +1,77 @@
+"""A SQLite table or query, read without any change to the database."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from mpc.errors import InputError, printable, suggestion
+from providers.loading.options import LoadOptions
+from providers.loading.table import Row, Table, quoted, spell
+
+_READING = (
+    sqlite3.SQLITE_SELECT,
+    sqlite3.SQLITE_READ,
+    sqlite3.SQLITE_FUNCTION,
+    sqlite3.SQLITE_RECURSIVE,
+)
+
+
+@contextmanager
+def open_sqlite(path: Path, options: LoadOptions) -> Iterator[Table]:
+    with _explained():
+        db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    with closing(db):
+        with _explained():
+            if options.query is None:
+                table = _choose_table(db, options.table)
+                query = 'SELECT * FROM "{}"'.format(table.replace('"', '""'))
+                read_as = f"SQLite, table {quoted(table)}"
+            else:
+                # Read-only mode would still let ATTACH or VACUUM INTO write another file.
+                db.set_authorizer(
+                    lambda action, *_: (
+                        sqlite3.SQLITE_OK if action in _READING else sqlite3.SQLITE_DENY
+                    )
+                )
+                query, read_as = options.query, "SQLite, a query"
+            cursor = db.execute(query)
+        if cursor.description is None:
+            raise InputError("--query must be a SELECT.")
+
+        def rows() -> Iterator[Row]:
+            with _explained():
+                for number, values in enumerate(cursor, 1):
+                    yield number, list(map(spell, values))
+
+        # A SQLite column may hold anything, whatever it declares, so the values decide its type.
+        yield Table([column[0] for column in cursor.description], rows(), read_as, has_nulls=True)
+
+
+def _choose_table(db: sqlite3.Connection, wanted: str | None) -> str:
+    listing = (
+        "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') "
+        "AND substr(name, 1, 7) != 'sqlite_' ORDER BY name"
+    )
+    tables: list[str] = [name for (name,) in db.execute(listing)]
+    if wanted is None:
+        if len(tables) == 1:
+            return tables[0]
+        raise InputError(f"Name a table with --table, or give --query. {suggestion('', tables)}")
+    for table in tables:
+        if table.lower() == wanted.lower():
+            return table
+    raise InputError(f"--table: there is no table {quoted(wanted)}. {suggestion(wanted, tables)}")
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise InputError(
+            f"SQLite says: {printable(str(error))}. Check the file, and that any --query is one "
+            "SELECT."
+        ) from None

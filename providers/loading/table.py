@@ -1,0 +1,98 @@
+"""What every source becomes: named columns, and numbered rows of text."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, time, timedelta
+from typing import TypeAlias
+
+from mpc.errors import InputError, printable, suggestion
+from mpc.ids import SPACES
+from mpc.schema import ColumnType
+
+#: The line or row number that the operator would look for, and the cells.
+Row: TypeAlias = tuple[int, Sequence[str]]
+
+#: Goes before a fraction that the source held as a number, whose point is therefore beyond doubt.
+#: Unicode sets this code point aside for a program's own use.
+NATIVE = "\ufdd0"
+
+#: Up to here a double holds every whole number.
+EXACT_BELOW = 2**53
+
+
+@dataclass
+class Table:
+    names: list[str]
+    #: Each has a cell for each name.
+    rows: Iterator[Row]
+    read_as: str
+    unit: str = "row"
+    #: By a column's index, its type where the source has one.
+    declared: dict[int, ColumnType] = field(default_factory=dict)
+    #: Whether the source has a null of its own, and so no need to spell one in text.
+    has_nulls: bool = False
+    #: Whether the source is of a kind that programs write where the decimal mark is a comma.
+    continental: bool = False
+    #: How many rows there are likely to be, given the number read so far.
+    expected: Callable[[int], int | None] = lambda _: None
+
+
+def spell(value: object) -> str:
+    """A source's typed value as text that reads back as the same value."""
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float):
+        if value.is_integer() and abs(value) < EXACT_BELOW:
+            return str(int(value))
+        return NATIVE + repr(value) if math.isfinite(value) else repr(value)
+    if isinstance(value, datetime):
+        return str(value.date() if value.time() == time() else value)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(abs(value.total_seconds())), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, bytes):
+        return value.hex()
+    return str(value)
+
+
+def quoted(value: str) -> str:
+    """A source's text, fit for a message."""
+    return f"'{printable(value.removeprefix(NATIVE), 60)}'"
+
+
+def column_name(heading: str) -> str:
+    """The name that analysts see: in lower case, on one line."""
+    words = heading.removeprefix(NATIVE).strip(SPACES).lower().split()
+    return unicodedata.normalize("NFC", "".join(filter(str.isprintable, " ".join(words))))
+
+
+def name_key(heading: str) -> str:
+    """The same for `Customer ID`, `customer_id` and `CustomerId`."""
+    name = column_name(heading)
+    return re.sub(r"[ _-]", "", name.casefold()) or name
+
+
+def find_column(wanted: str, names: Sequence[str], option: str) -> int:
+    """The index of the column that an option names."""
+    for spelling in (str, column_name, name_key):
+        found = [at for at, name in enumerate(names) if spelling(name) == spelling(wanted)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{option} {quoted(wanted)} fits columns {found[0] + 1} and {found[1] + 1}. "
+                "Rename one, or give new names with --names and --skip-first 1."
+            )
+    choices = filter(None, map(column_name, names))
+    raise InputError(
+        f"{option}: there is no column {quoted(wanted)}. {suggestion(wanted, choices)}"
+    )

@@ -1,0 +1,79 @@
+"""Builds the file that `providers.layout` describes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.schema import ColumnType
+from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo
+from providers.loading.duck import connect
+from providers.loading.hashing import WORDS
+
+
+class Census(NamedTuple):
+    people: int
+    #: People whose ID the source spells in more than one way.
+    merged: int
+    #: The most rows that one person has.
+    most_rows: int
+
+
+class Writer:
+    def __init__(self, path: Path, kinds: Sequence[ColumnType]) -> None:
+        self._types = {"position": "UBIGINT", "id": "VARCHAR"}
+        self._types |= dict.fromkeys(POINT_COLUMNS, "UBIGINT")
+        casts = list(self._types)
+        for at, kind in enumerate(kinds):
+            self._types[f"c{at}"] = SQL_TYPES[kind]
+            casts.append(f"nullif(c{at}::VARCHAR, '')::{SQL_TYPES[kind]}")
+        self._insert = f"INSERT INTO staged SELECT {', '.join(casts)}, spelling FROM batch"
+        self._db = connect(path.parent, path)
+        self._db.execute("SET force_compression = 'uncompressed'")
+        columns = ", ".join(f"{name} {kind}" for name, kind in self._types.items())
+        self._db.execute(f"CREATE TEMP TABLE staged ({columns}, spelling BIGINT)")
+        self._db.execute("BEGIN")
+        self._db.execute("CREATE TABLE meta (key VARCHAR, value VARCHAR)")
+        self._db.execute(f"CREATE TABLE facts ({columns})")
+        self._db.execute("COMMIT")
+
+    def add(
+        self, ids: list[str], spellings: list[int], hashed: bytes, columns: Sequence[list[str]]
+    ) -> None:
+        words = np.frombuffer(hashed, "<u8").reshape(-1, WORDS).T.astype(np.uint64, order="C")
+        batch: dict[str, NDArray[Any]] = dict(zip(("position", *POINT_COLUMNS), words, strict=True))
+        batch["id"] = np.array(ids, object)
+        batch["spelling"] = np.array(spellings or [0] * len(ids), np.int64)
+        batch |= {f"c{at}": np.array(cells, object) for at, cells in enumerate(columns)}
+        self._db.register("batch", batch)
+        self._db.execute(self._insert)
+        self._db.unregister("batch")
+
+    def census(self) -> Census:
+        # A point stands for its ID, and two of its words are quicker to group than text.
+        people, merged, most_rows = self._db.execute(
+            "SELECT count(*), count(*) FILTER (varied), coalesce(max(n), 0) FROM ("
+            "SELECT count(*) AS n, min(spelling) != max(spelling) AS varied "
+            "FROM staged GROUP BY p0, p1)"
+        ).fetchall()[0]
+        return Census(people, merged, most_rows)
+
+    def finish(self, info: StoreInfo) -> None:
+        self._db.execute("BEGIN")
+        self._db.execute(
+            f"INSERT INTO facts SELECT {', '.join(self._types)} FROM staged ORDER BY position, id"
+        )
+        self._db.execute(
+            "INSERT INTO meta VALUES ('format', ?), ('info', ?)",
+            [str(STORE_FORMAT), info.to_json()],
+        )
+        self._db.execute("COMMIT")
+        # Closing would checkpoint too, but would keep quiet about a full disk.
+        self._db.execute("CHECKPOINT")
+
+    def close(self) -> None:
+        self._db.close()
