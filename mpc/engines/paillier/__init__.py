@@ -35,7 +35,7 @@ class Paillier(Engine):
     default_sample = 10_000
     unit_seconds: ClassVar[Mapping[str, float]] = {
         lanes.FAST_PATH: UNIT_SECONDS,
-        lanes.PORTABLE_PATH: 3.6 * UNIT_SECONDS,
+        lanes.PORTABLE_PATH: 4 * UNIT_SECONDS,
     }
 
     def member(self, seat: Seat, place: int) -> Member:

@@ -28,13 +28,13 @@ class Costs:
 
 #: By key size. A 3072-bit key's n² is too wide for the lanes.
 COSTS = {
-    2048: Costs(half=48, horner=19, power=340, batch=8),
-    3072: Costs(half=165, horner=90, power=4300, batch=2),
+    2048: Costs(half=45, horner=18, power=330, batch=8),
+    3072: Costs(half=145, horner=90, power=4800, batch=2),
 }
 
 # The tally, for one entry.
-ENCRYPT = 22
-ADD = 40
-MIX = 60
-DUMMY = 17
-DECRYPT = 21
+ENCRYPT = 24
+ADD = 42
+MIX = 67
+DUMMY = 19
+DECRYPT = 22

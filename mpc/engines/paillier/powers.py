@@ -54,7 +54,7 @@ class _Lanes:
 
     def __init__(self, library: ctypes.CDLL, modulus: int, width: int) -> None:
         self._call = library.mbx_exp_mb8
-        self._width = width
+        self._modulus, self._width = modulus, width
         self._size = size = width // 8
         # Results, bases, exponents and moduli: eight little-endian numbers each.
         self._words = np.zeros(4 * LANES * size // 8, np.uint64)
@@ -77,7 +77,11 @@ class _Lanes:
                 f"the 8-lane library failed with status {status:#x}. Set HUSHCOUNT_SIMD=0."
             )
         data = self._bytes[: len(bases) * size].tobytes()
-        return [mpz.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)]
+        values = (
+            mpz.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)
+        )
+        # For a result of 0, the library gives the modulus.
+        return [value % self._modulus for value in values]
 
     def _store(self, part: int, values: Sequence[int]) -> None:
         data = b"".join([value.to_bytes(self._size, "little") for value in values])
