@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpc import lanes
+from mpc.engines.paillier.polynomials import Owner
 from mpc.engines.paillier.powers import Modulus
 from mpc.errors import ProtocolError, QueryClosedError
 from mpc.noise import Draw
@@ -18,6 +19,20 @@ from tests.parties import plan_for, run, truths
 # Sets and their complements, so that some people survive four steps.
 few = st.sets(st.integers(0, 7), max_size=4)
 lists = few.map(set(range(8)).difference) | few
+
+
+@pytest.fixture(autouse=True, scope="module")
+def a_key_for_each_provider():
+    """Making one for every query would be much of these tests' time."""
+    keys, new_key = {}, Owner._new_key
+
+    def kept(owner):
+        whose = owner._seat.name, owner._seat.plan.key_bits
+        return keys.get(whose) or keys.setdefault(whose, new_key(owner))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Owner, "_new_key", kept)
+        yield
 
 
 @pytest.mark.parametrize(("providers", "examples"), [(2, 8), (3, 5), (5, 3)])

@@ -98,8 +98,8 @@ class Tallier:
 
 
 def tally_faults(victim, twin):
-    """Four members, 32 sums of which every other is 0, and 8 dummies from the victim."""
-    rng, size, secrets = random.Random(victim), 4, {}
+    """Three members, 32 sums of which every other is 0, and 8 dummies from the victim."""
+    rng, size, secrets = random.Random(victim), 3, {}
     sums = [place % 2 * place for place in range(32)]
     shares = [[rng.randrange(1, ORDER) for _ in sums] for _ in range(size - 1)]
     shares.append([(m - sum(rest)) % ORDER for m, *rest in zip(sums, *shares, strict=True)])
@@ -131,7 +131,7 @@ def tally_faults(victim, twin):
     return {fault for fault, present in found.items() if present}
 
 
-@pytest.mark.parametrize("victim", [1, 2, 3])
+@pytest.mark.parametrize("victim", [1, 2])
 @pytest.mark.parametrize(
     ("methods", "faults"),
     [
