@@ -6,7 +6,7 @@ in `Risks` happens, and their chances add up to one less the confidence.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -133,7 +133,12 @@ class Design:
         sizes = None
         if self.same_people:
             sizes = self.sizes(self._least_size() * self.providers - self.size_radius)
-        return min(self.population, self._ruler(sizes, self.last_noise).widest())
+        widest = min(self.population, self._ruler(sizes, self.last_noise).widest())
+        if self.bound == "hoeffding-kl":
+            # Never wider than the short form, but so near it that the search's slack could show.
+            short = replace(self, options=replace(self.options, bound="hoeffding"))
+            return min(widest, short.widest())
+        return widest
 
     def _ruler(self, sizes: Span | None, noise: Spread) -> Ruler:
         def sample(size: int) -> Sample:

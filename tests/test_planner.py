@@ -28,8 +28,10 @@ def test_one_percent_of_a_million(providers, most):
     assert 16_317 < size < most
 
 
-def test_tighter_bounds_take_smaller_samples():
-    size = {bound: plan(10**5, error="1%", bound=bound).sample_size for bound in BOUNDS}
+@pytest.mark.parametrize("no_noise", [True, False])
+def test_tighter_bounds_take_smaller_samples(no_noise):
+    asked = {"error": "1%", "confidence": "99%", "no_noise": no_noise}
+    size = {bound: plan(10**5, bound=bound, **asked).sample_size for bound in BOUNDS}
     assert size["exact"] < size["serfling"] < size["hoeffding"]
     assert size["exact"] < size["hoeffding-kl"] <= size["hoeffding"]
 
