@@ -6,6 +6,7 @@
 
 from __future__ import annotations
 
+import difflib
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -29,7 +30,7 @@ from coordinator.sql_syntax import EXAMPLE, require_only, unsupported, unwrapped
 from coordinator.sql_tables import ListedTables, Tables
 from mpc.errors import InputError, printable
 from mpc.plan import MAX_PROVIDERS
-from mpc.predicate import Predicate, check, no_such_column
+from mpc.predicate import Predicate, check, looks_like_id, no_such_column
 from mpc.schema import Schema
 
 
@@ -46,11 +47,7 @@ class Query:
         """A checked predicate for every provider. Raises `InputError`."""
         offers = _Offers({provider: schemas[provider] for provider in self.providers})
         for name in self.id_names:
-            if offers.matching(name):
-                raise InputError(
-                    f"`{printable(str(name))}` is an ordinary column, not the ID. Providers are "
-                    "joined, and people are counted, by ID alone: write USING (id) and COUNT(*)."
-                )
+            offers.require_not_offered(name)
         parts: dict[str, list[Predicate]] = {provider: [] for provider in self.providers}
         with _shallow():
             for condition in self.conditions:
@@ -100,6 +97,7 @@ def _select(tree: exp.Select, tables: ListedTables) -> Query:
         for key in join.args.get("using") or ():
             if not isinstance(key, exp.Identifier | exp.Column):
                 raise unsupported(key, "USING takes the ID's name.")
+            require_only(key, "this", "quoted")
             *earlier, last = (Name(provider, key.name) for provider in tables.providers)
             joins.link(earlier[-1], last)
         if on := join.args.get("on"):
@@ -190,14 +188,27 @@ class _Offers:
             for column in schema:
                 self._by_folded.setdefault(_folded(column), []).append((provider, column))
 
-    def matching(self, name: Name) -> list[tuple[str, str]]:
+    def _matching(self, name: Name) -> list[tuple[str, str]]:
         alike = self._by_folded.get(_folded(name.column), [])
         alike = [pair for pair in alike if name.provider in (None, pair[0])]
         exact = {provider for provider, column in alike if column == name.column}
         return [pair for pair in alike if pair[1] == name.column or pair[0] not in exact]
 
+    def require_not_offered(self, name: Name) -> None:
+        """Or `USING (zip)` and `COUNT(DISTINCT contry)` would silently go by ID."""
+        asked = [name.provider] if name.provider else list(self._schemas)
+        offered = {_folded(column): column for p in asked for column in self._schemas[p]}
+        likeness = 1.0 if looks_like_id(name.column) else 0.8
+        if near := difflib.get_close_matches(_folded(name.column), offered, 1, likeness):
+            raise InputError(
+                f"`{printable(str(name))}` stands where the ID belongs, but "
+                f"'{printable(offered[near[0]])}' is an ordinary column. Providers are joined, "
+                "and people counted, by ID alone. Leave SELECT out and write just the condition, "
+                "or call the ID by a name that no column has."
+            )
+
     def find(self, name: Name) -> tuple[str, Column]:
-        found = self.matching(name)
+        found = self._matching(name)
         if len(found) > 1:
             choices = " or ".join(f'{provider}."{column}"' for provider, column in found)
             raise InputError(

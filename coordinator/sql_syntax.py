@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 from sqlglot import exp
 from sqlglot.dialects.dialect import Dialect
 from sqlglot.errors import ErrorLevel, ParseError, TokenError
-from sqlglot.tokens import Token, Tokenizer, TokenType
+from sqlglot.tokens import Token, Tokenizer, TokenType  # type: ignore[attr-defined]
 
 from mpc.errors import InputError, printable
 from mpc.plan import MAX_PROVIDERS
@@ -47,10 +47,26 @@ _GRAMMAR = (
     | _BEFORE_OPERAND
     | _types("SELECT INNER CROSS USING IN IS LIKE ILIKE ESCAPE R_PAREN DOT DASH PLUS STAR")
 )
-_DANGLING = _BEFORE_OPERAND | _types("SELECT INNER CROSS USING IN IS ESCAPE DOT")
-_DISTINCT_FROM = (TokenType.DISTINCT, TokenType.FROM)
 _MOMENTS = _types("DATE TIMESTAMP DATETIME")
+_OPERAND = _VALUES | _NAMES | _MOMENTS | _types("L_PAREN DASH PLUS DOT NOT")
+#: What may come next. sqlglot would pass over a stray comma, or a word with nothing after it.
+_FOLLOWERS: dict[TokenType, Collection[TokenType | None]] = {
+    **dict.fromkeys(_BEFORE_OPERAND, _OPERAND),
+    **dict.fromkeys(_VALUES | _NAMES, {None, *(_GRAMMAR - _VALUES)}),
+    **dict.fromkeys(_types("IN USING"), _types("L_PAREN")),
+    **dict.fromkeys(_types("INNER CROSS"), _types("JOIN")),
+    TokenType.L_PAREN: _OPERAND | _types("STAR DISTINCT"),
+    TokenType.DISTINCT: _OPERAND | _types("FROM"),
+    TokenType.NOT: _OPERAND | _types("IN LIKE ILIKE BETWEEN DISTINCT UNKNOWN"),
+    TokenType.IS: _types("NOT NULL TRUE FALSE UNKNOWN DISTINCT"),
+    TokenType.ESCAPE: _types("STRING"),
+    TokenType.PLUS: _types("NUMBER DOT"),
+    TokenType.DOT: _types("NUMBER IDENTIFIER STAR"),
+}
 _NEVER_NAMES = _types("CASE INTERVAL CURRENT_DATE CURRENT_TIME CURRENT_TIMESTAMP")
+_LOW_END = re.compile(
+    r"((L_PAREN|DASH|PLUS) )*(IDENTIFIER DOT |DOT |DATE |DATETIME |TIMESTAMP )?\w+ (R_PAREN )*AND"
+)
 _WORD = re.compile(r"[^\W\d]\w*")
 
 _MANUAL = "docs/sql.md lists what a query may hold."
@@ -83,6 +99,8 @@ def read(text: str, providers: Collection[str]) -> Node:
     try:
         tree = Dialect().parser().parse(tokens, text)[0]
     except ParseError as error:
+        if isinstance(error.__context__, RecursionError):
+            raise error.__context__ from None
         place = error.errors[0] if error.errors else {}
         raise _syntax_error(f"{place.get('start_context')}{place.get('highlight')}") from None
     if tree is None:
@@ -101,7 +119,10 @@ def unsupported(node: Node, advice: str = _MANUAL) -> InputError:
 
 
 def shown(node: Node) -> str:
-    return printable(node.sql(comments=False, unsupported_level=ErrorLevel.IGNORE), 80)
+    plain = node.copy()
+    for name in plain.find_all(exp.Identifier):
+        name.set("quoted", not _WORD.fullmatch(name.name))
+    return printable(plain.sql(unsupported_level=ErrorLevel.IGNORE), 80)
 
 
 def unwrapped(node: Node) -> Node:
@@ -144,6 +165,7 @@ def _mark_names(tokens: list[Token], providers: Collection[str]) -> None:
             (before is None or before in _BEFORE_OPERAND)
             and (kind is TokenType.VAR or kind not in _GRAMMAR | _NEVER_NAMES)
             and after not in (TokenType.L_PAREN, TokenType.STRING)
+            and (_kind(tokens, at - 2), before) != (TokenType.IS, TokenType.NOT)
         )
         if before is TokenType.DOT or qualifies or is_table or is_operand:
             token.token_type = TokenType.IDENTIFIER
@@ -152,7 +174,7 @@ def _mark_names(tokens: list[Token], providers: Collection[str]) -> None:
 
 
 def _vet(tokens: list[Token], text: str) -> None:
-    depth = betweens = 0
+    depth = 0
     for at, token in enumerate(tokens):
         kind, after = token.token_type, _kind(tokens, at + 1)
         word = printable(text[token.start : token.end + 1], 40)
@@ -166,22 +188,20 @@ def _vet(tokens: list[Token], text: str) -> None:
         if not (
             kind in _GRAMMAR
             or (kind in _MOMENTS and after is TokenType.STRING)
-            or (kind is TokenType.UNKNOWN and word.upper() == "UNKNOWN")
+            or (word.upper() == "UNKNOWN" and _kind(tokens, at - 1) in _types("IS NOT"))
         ):
             advice = next((said for kinds, said in _ADVICE.items() if kind in kinds), _MANUAL)
             raise InputError(f"`{word}` is not supported in a query. {advice}")
         if set(word) & set("‘’“”") and text[token.start] not in "'\"`":
             raise InputError("the query has curly quotes. Write text in straight ones: 'Male'.")
-        # sqlglot would pass over a stray comma, a missing AND, or a word with nothing after it.
-        ends = after in (None, TokenType.COMMA, TokenType.R_PAREN, TokenType.WHERE, TokenType.FROM)
-        dangles = kind in _DANGLING and ends and (kind, after) != _DISTINCT_FROM
-        if dangles:
-            raise _syntax_error(text[: token.end + 1])
-        if kind in _VALUES and after in _VALUES:
-            raise _syntax_error(text[: tokens[at + 1].end + 1])
-        betweens = max(betweens + (kind is TokenType.BETWEEN) - (kind is TokenType.AND), 0)
-    if betweens:
-        raise InputError("BETWEEN needs an AND between its two ends.")
+        if kind is TokenType.BETWEEN:
+            following = " ".join(one.token_type.name for one in tokens[at + 1 : at + 16])
+            if not _LOW_END.match(following):
+                raise InputError("BETWEEN needs two values or columns, with AND between them.")
+    for at, token in enumerate(tokens):
+        allowed = _FOLLOWERS.get(token.token_type)
+        if allowed is not None and _kind(tokens, at + 1) not in allowed:
+            raise _syntax_error(text[: tokens[min(at + 1, len(tokens) - 1)].end + 1])
     if sum(token.token_type is TokenType.JOIN for token in tokens) >= MAX_PROVIDERS:
         raise InputError(f"a query takes at most {MAX_PROVIDERS} providers.")
 

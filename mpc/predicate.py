@@ -31,8 +31,11 @@ MAX_TOTAL_TEXT_BYTES = 768 * 1024
 MAX_PATTERNS = 64
 MAX_PATTERN_LENGTH = 256
 MAX_TOTAL_PATTERN_LENGTH = 2_048
-#: `_` after a pattern's first `%`. Each one can double the states that a matcher must tell apart.
+#: `%` in one pattern, and `_` after its first `%`. These multiply the states that RE2 must tell
+#: apart, and past its cache of them it is many times slower on a long value.
+MAX_RUN_WILDCARDS = 10
 MAX_FLOATING_WILDCARDS = 10
+MAX_TOTAL_FLOATING_WILDCARDS = 64
 
 INTEGERS = range(-(2**63), 2**63)
 
@@ -174,8 +177,12 @@ def require_at_most(count: int, limit: int, what: str) -> None:
 
 def no_such_column(name: str, schema: Schema) -> str:
     """What to tell someone who names a column that is not offered."""
-    about_ids = "The ID column is never offered to queries. " if _ID_LIKE.fullmatch(name) else ""
+    about_ids = "The ID column is never offered to queries. " if looks_like_id(name) else ""
     return f"there is no column '{printable(name)}'. {about_ids}{suggestion(name, schema)}"
+
+
+def looks_like_id(name: str) -> bool:
+    return _ID_LIKE.fullmatch(name) is not None
 
 
 def _nodes(predicate: Predicate) -> Iterator[Predicate]:
@@ -219,9 +226,13 @@ def _check_patterns(patterns: list[Like]) -> None:
     lengths = [len(like.pattern) for like in patterns]
     require_at_most(max(lengths, default=0), MAX_PATTERN_LENGTH, "characters in one LIKE pattern")
     require_at_most(sum(lengths), MAX_TOTAL_PATTERN_LENGTH, "characters in its LIKE patterns")
+    total = 0
     for like in patterns:
         pieces = like.pieces()
         if "\\" in pieces:
             raise InputError(r"in a pattern, \ must be followed by %, _ or \.")
         floating = pieces[pieces.index("%") :].count("_") if "%" in pieces else 0
         require_at_most(floating, MAX_FLOATING_WILDCARDS, "_ after a % in one LIKE pattern")
+        require_at_most(pieces.count("%"), MAX_RUN_WILDCARDS, "% in one LIKE pattern")
+        total += floating
+    require_at_most(total, MAX_TOTAL_FLOATING_WILDCARDS, "_ after a % in its LIKE patterns")

@@ -7,9 +7,12 @@ skip work when no row has some rare value, are never consulted about a data colu
 
 from __future__ import annotations
 
+import errno
+import os
 import threading
 import weakref
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +24,7 @@ from mpc.errors import InputError, UnavailableError
 from mpc.points import Points, joined
 from mpc.predicate import Predicate, check
 from mpc.window import RING, WHOLE, Window
-from providers.conditions import compile_condition
+from providers.conditions import Expression, compile_condition
 from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo
 
 #: A window is read in slices of up to about 2^17 rows, so that memory follows the matches.
@@ -38,7 +41,7 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
 }
 
 #: All the others are off, those of later DuckDB releases included.
-_OPTIMIZERS = {"filter_pushdown", "unused_columns", "column_lifetime", "expression_rewriter"}
+_OPTIMIZERS = {"filter_pushdown", "unused_columns", "column_lifetime"}
 
 _RELOAD = "Run `hushcount load` to make it again."
 
@@ -76,7 +79,7 @@ class Snapshot:
         condition = compile_condition(predicate, self.info.columns)
         matches, people = [], 0
         for span in self._slices(window):
-            *words, passed = self._read(span, (*POINT_COLUMNS, condition.sql), condition.parameters)
+            *words, passed = self._read(span, condition)
             firsts = _first_rows(words)
             chosen = firsts[np.bitwise_or.reduceat(passed, firsts) != 0]
             points = np.stack([word[chosen] for word in words], axis=1)
@@ -88,7 +91,7 @@ class Snapshot:
         """One for each person, in order."""
         parts = []
         for span in self._slices(WHOLE):
-            positions, *words = self._read(span, ("position", *POINT_COLUMNS))
+            *words, positions = self._read(span, Expression("position", ("position",)))
             parts.append(positions[_first_rows(words)])
         return np.concatenate(parts)
 
@@ -98,6 +101,8 @@ class Snapshot:
 
     def _attach(self) -> None:
         run = self._database.execute
+        if run("SELECT 1 FROM duckdb_settings() WHERE name = 'async_threads'").fetchall():
+            run("SET async_threads = 0")
         quoted = str(self._path.absolute()).replace("'", "''")
         run(f"ATTACH '{quoted}' AS store (TYPE duckdb, READ_ONLY)")
         run("SET enable_external_access = false")
@@ -130,20 +135,19 @@ class Snapshot:
             for first in range(start, end, step):
                 yield first, min(first + step, end) - 1
 
-    def _read(
-        self, span: tuple[int, int], outputs: tuple[str, ...], parameters: tuple[object, ...] = ()
-    ) -> list[NDArray[np.uint64]]:
-        count = len(parameters)
+    def _read(self, span: tuple[int, int], extra: Expression) -> list[NDArray[np.uint64]]:
+        """For each row in the span: the words of its point, and then `extra`."""
+        count = len(extra.parameters)
         sql = (
-            f"SELECT {', '.join(f'{output} AS o{i}' for i, output in enumerate(outputs))} "
-            "FROM store.facts "
-            f"WHERE position >= ${count + 1}::UBIGINT AND position <= ${count + 2}::UBIGINT"
+            f"SELECT {', '.join(POINT_COLUMNS)}, {extra.sql} AS extra "
+            f"FROM (SELECT {', '.join((*POINT_COLUMNS, *extra.inputs))} FROM store.facts "
+            f"WHERE position >= ${count + 1}::UBIGINT AND position <= ${count + 2}::UBIGINT)"
         )
         with self._lock:
             if not self._closer.alive:
                 raise UnavailableError("the store is closed, because the provider is stopping.")
             try:
-                arrays = self._database.execute(sql, [*parameters, *span]).fetchnumpy()
+                arrays = self._database.execute(sql, [*extra.parameters, *span]).fetchnumpy()
                 self._empty_cache()
             except duckdb.OutOfMemoryException:
                 raise UnavailableError("the provider is out of memory. Try again later.") from None
@@ -155,7 +159,8 @@ class Snapshot:
     def _empty_cache(self) -> None:
         """The system caches the file already. A standing limit would do this too, but then one
         long value could make a query fail."""
-        self._database.execute("SET memory_limit = '8MB'")
+        with suppress(duckdb.OutOfMemoryException):
+            self._database.execute("SET memory_limit = '8MB'")
         self._database.execute("SET memory_limit = '1TB'")
 
     def _damaged(self) -> InputError:
@@ -192,8 +197,9 @@ class Store:
 
     def _identity(self) -> tuple[int, ...]:
         try:
-            with self._path.open("rb"):
-                status = self._path.stat()
+            status = self._path.stat()
+            if not os.access(self._path, os.R_OK):
+                raise PermissionError(errno.EACCES, "Permission denied")
         except OSError as error:
             self._current = None
             if isinstance(error, FileNotFoundError):
