@@ -52,7 +52,7 @@ _OPERAND = _VALUES | _NAMES | _MOMENTS | _types("L_PAREN DASH PLUS DOT NOT")
 #: What may come next. sqlglot would pass over a stray comma, or a word with nothing after it.
 _FOLLOWERS: dict[TokenType, Collection[TokenType | None]] = {
     **dict.fromkeys(_BEFORE_OPERAND, _OPERAND),
-    **dict.fromkeys(_VALUES | _NAMES, {None, *(_GRAMMAR - _VALUES)}),
+    **dict.fromkeys(_VALUES | _NAMES, (_GRAMMAR - _VALUES) | {None}),
     **dict.fromkeys(_types("IN USING"), _types("L_PAREN")),
     **dict.fromkeys(_types("INNER CROSS"), _types("JOIN")),
     TokenType.L_PAREN: _OPERAND | _types("STAR DISTINCT"),
@@ -202,7 +202,10 @@ def _vet(tokens: list[Token], text: str) -> None:
         allowed = _FOLLOWERS.get(token.token_type)
         if allowed is not None and _kind(tokens, at + 1) not in allowed:
             raise _syntax_error(text[: tokens[min(at + 1, len(tokens) - 1)].end + 1])
-    if sum(token.token_type is TokenType.JOIN for token in tokens) >= MAX_PROVIDERS:
+    used = [token.token_type for token in tokens]
+    if used.count(TokenType.WHERE) > 1:
+        raise InputError("a query may have one WHERE. Join its conditions with AND.")
+    if used.count(TokenType.JOIN) >= MAX_PROVIDERS:
         raise InputError(f"a query takes at most {MAX_PROVIDERS} providers.")
 
 

@@ -189,6 +189,7 @@ def test_any_keyword_may_name_a_provider_or_a_column():
         ("SELECT COUNT(*)", "needs FROM"),
         (f"{JOINED} WHERE", "syntax error"),
         (f"{JOINED} GROUP BY age", "once for each group"),
+        (f"{JOINED} WHERE alive WHERE age > 1", "one WHERE"),
         (f"{JOINED} LIMIT 1", "leave this out"),
         (f"{JOINED} UNION {JOINED}", "not supported"),
         (f"{JOINED} WHERE clinic.sex = 'x'", "not joined"),
