@@ -1,1 +1,54 @@
-"""hushcount"""
+"""Differentially private counts of people across organisations that may not share their data.
+
+    with hushcount.connect("sandbox/analyst") as federation:
+        answer = federation.count("census.age >= 30 AND tax.income = '>50K'", error="1%")
+
+Only the names exported here are public.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from mpc import RELEASE
+from mpc.errors import BudgetError, HushcountError, InputError, RefusedError, UnavailableError
+
+if TYPE_CHECKING:
+    from coordinator.answer import Answer, Explanation, Step
+    from coordinator.standing import ProviderStatus
+    from hushcount.client import Federation, connect
+
+__version__ = RELEASE
+
+__all__ = [
+    "Answer",
+    "BudgetError",
+    "Explanation",
+    "Federation",
+    "HushcountError",
+    "InputError",
+    "ProviderStatus",
+    "RefusedError",
+    "Step",
+    "UnavailableError",
+    "connect",
+]
+
+# Loaded on first use, so that `hushcount --help` does not wait for gRPC.
+_HOMES = {
+    "Answer": "coordinator.answer",
+    "Explanation": "coordinator.answer",
+    "Step": "coordinator.answer",
+    "ProviderStatus": "coordinator.standing",
+    "Federation": "hushcount.client",
+    "connect": "hushcount.client",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'hushcount' has no attribute '{name}'")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

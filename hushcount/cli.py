@@ -2,11 +2,12 @@
 
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from hushcount.commands import setup
+from hushcount.commands import load, provider, query, setup, status, trial
 from hushcount.terminal import note, say
 from mpc.errors import HushcountError, InputError
 
@@ -18,8 +19,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (setup.init, setup.federate, setup.join, setup.rekey):
-    app.command(rich_help_panel="Set up")(command)
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Try it": [trial.demo, trial.sandbox],
+    "Ask": [query.query, status.status],
+    "Set up": [setup.init, setup.federate, setup.join, setup.rekey],
+    "Provide": [load.load, provider.serve, provider.budget],
+}
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -37,7 +45,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Count people across organisations that may not share their data, with differential privacy."""
+    """Differentially private counts of people, across organisations that may not share data."""
 
 
 def main() -> None:

@@ -19,7 +19,7 @@ KEY_DAYS = 1826
 
 
 def init(folder: Folder, name: str, address: Address | None, days: int = KEY_DAYS) -> Party:
-    """Make a party's folder. Run again, it keeps the key, policy and ledger, and renews the card."""
+    """Make a party's folder. Run again, it changes nothing but the card."""
     checked_name(name)
     if address and address.ip and address.ip.is_unspecified:
         raise InputError(

@@ -122,5 +122,5 @@ def write(path: Path, data: bytes, mode: int = 0o644) -> None:
             os.close(directory)
     except OSError as error:
         raise InputError(
-            f"cannot write {path}: {error.strerror}. Check the folder, its permissions and the disk."
+            f"cannot write {path}: {error.strerror}. Check the folder, its owner and the disk."
         ) from None

@@ -46,6 +46,16 @@ class QueryClosedError(UnavailableError):
         super().__init__("the query was closed")
 
 
+def blamed(provider: str, error: HushcountError) -> HushcountError:
+    """A provider's own error, as whoever called it should read it."""
+    verb = "failed" if isinstance(error, UnavailableError) else "refused"
+    text = str(error)
+    if not text.endswith((".", "?")):
+        text += ". Ask again, and tell its operator if this repeats."
+    kind = UnavailableError if isinstance(error, UnavailableError) else type(error)
+    return kind(f"{provider} {verb}: {text}")
+
+
 def printable(text: str, limit: int = 200) -> str:
     """Another party's text, made safe for one line of a terminal or a log."""
     shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])

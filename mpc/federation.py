@@ -135,7 +135,9 @@ class Federation:
     @cached_property
     def digest(self) -> bytes:
         """Of what the file means, so that line ends, comments and order do not count."""
-        parties = sorted((p.name, str(p.address or ""), p.certificate.der.hex()) for p in self.parties)
+        parties = sorted(
+            (p.name, str(p.address or ""), p.certificate.der.hex()) for p in self.parties
+        )
         facts = [self.salt.hex(), self.population, self.same_people, self.id_rule.value, parties]
         return hashlib.sha256(json.dumps(["hushcount federation 1", *facts]).encode()).digest()
 

@@ -95,7 +95,9 @@ class Certificate:
                 "run `hushcount rekey`, and everyone must join a federation file with its new card."
             )
         if now < (start := self._parsed.not_valid_before_utc):
-            return f"{self.name}'s certificate is not valid until {start:%Y-%m-%d}. Check the clocks."
+            return (
+                f"{self.name}'s certificate is not valid until {start:%Y-%m-%d}. Check the clocks."
+            )
         return None
 
     def signed(self, message: bytes, signature: bytes) -> bool:

@@ -42,7 +42,9 @@ class Terms:
         if plan.noisy and plan.delta > self.query_delta:
             return f"its policy allows δ = {self.query_delta:g} a query at most. Lower --delta."
         if plan.window.width < width_for(SMALLEST_SAMPLE, population):
-            return f"the sample would hold under {SMALLEST_SAMPLE} people. Ask for a smaller --error."
+            return (
+                f"the sample would hold under {SMALLEST_SAMPLE} people. Ask for a smaller --error."
+            )
         if plan.window.width > width_for(self.largest_sample, population):
             return (
                 f"its policy allows samples of {self.largest_sample:,} people at most. "

@@ -70,7 +70,9 @@ def _raise_portably(points: Points, keys: bytes) -> Points:
         raise ProtocolError(_LOW_ORDER) from None
 
 
-def _raise_in_lanes(multiply: Callable[[int, int, int], int], points: Points, keys: bytes) -> Points:
+def _raise_in_lanes(
+    multiply: Callable[[int, int, int], int], points: Points, keys: bytes
+) -> Points:
     count = len(points)
     padded = -(-count // LANES) * LANES
     # Results, keys and points. Spare lanes raise the base point, and are thrown away.

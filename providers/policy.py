@@ -86,7 +86,9 @@ class Budget(_Section):
 class Allow(_Section):
     analysts: list[str] | None = None
     columns: list[str] | None = None
-    engines: Annotated[list[Annotated[str, _among(ENGINE_NAMES)]], Field(min_length=1)] | None = None
+    engines: Annotated[list[Annotated[str, _among(ENGINE_NAMES)]], Field(min_length=1)] | None = (
+        None
+    )
     routes: Annotated[list[Annotated[str, _among(ROUTES)]], Field(min_length=1)] = list(ROUTES)
     exact: bool = False
 

@@ -9,6 +9,7 @@ Dir = Annotated[
     Path, typer.Option("--dir", envvar="HUSHCOUNT_DIR", metavar="DIR", help="This party's folder.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+PATIENCE = 20.0
 Patience = Annotated[
     float,
     typer.Option(

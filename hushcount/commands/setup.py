@@ -89,7 +89,9 @@ def federate(
     ] = None,
     update: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Add the cards to this file, or replace their namesakes."),
+        typer.Option(
+            metavar="FILE", help="Add the cards to this file, or replace their namesakes."
+        ),
     ] = None,
     remove: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="With --update: drop this party.")

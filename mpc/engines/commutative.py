@@ -6,7 +6,7 @@ visit each member once: the newcomer first, the keeper last.
 
 1. The keeper pads A to the count that it last reported, re-keys it, shuffles it and sends it.
 2. The newcomer raises all four to its key. Each later member raises A and U to a fresh r, folds r
-   into its key, and raises B and V to that. Without r, one step's lists could be linked to the next.
+   into its key, and raises B and V to that. Without r, one step could be linked to the next.
 3. Each of them adds 2X dummies to each list, as powers of its marker, of which z will match. It
    shuffles both lists and passes them on.
 4. The keeper raises B and V to its key, checks U = V, keeps the points of A that are in B, and

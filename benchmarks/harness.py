@@ -1,0 +1,90 @@
+"""What the benchmarks share: made-up tables, real daemons over them, and their CPU and memory."""
+
+import os
+import platform
+import tempfile
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+import psutil
+
+import hushcount
+from hushcount.daemons import Daemon
+from hushcount.sandbox import Sandbox, prepare
+from providers.loading import LoadOptions
+
+
+def write_tables(folder, providers, people, rate=0.7):
+    """CSV files `p0`, `p1`, … of the same people. Each has `flag` = 1 independently, at `rate`."""
+    paths = {f"p{i}": Path(folder) / f"p{i}.csv" for i in range(providers)}
+    for name, path in paths.items():
+        duckdb.execute(
+            f"COPY (SELECT printf('P%09d', i) AS id, "
+            f"(md5_number_lower('{name}:' || i) % 10000 < {round(rate * 10000)})::INT AS flag "
+            f"FROM range({people}) t(i)) TO '{path}' (HEADER)"
+        )
+    return paths
+
+
+def everyone_flagged(names):
+    return " AND ".join(f"{name}.flag = 1" for name in names)
+
+
+def true_count(paths):
+    flagged = (f"SELECT id FROM '{path}' WHERE flag = 1" for path in paths)
+    return duckdb.execute(f"SELECT count(*) FROM ({' INTERSECT '.join(flagged)})").fetchone()[0]
+
+
+def memory(pid, field="VmHWM"):
+    """A process's peak resident bytes, or with "VmRSS" its present ones. Linux only."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(f"{field}:"))
+
+
+def machine():
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    model = next((line.split(":")[1].strip() for line in lines if "model name" in line), "a CPU")
+    return f"{model}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}"
+
+
+@dataclass
+class Running:
+    sandbox: Sandbox
+    federation: hushcount.Federation
+    #: Each provider's process ID.
+    pids: dict
+
+    def cpu_seconds(self):
+        """Used so far, by the daemons and this process."""
+        pids = [*self.pids.values(), os.getpid()]
+        return sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in pids)
+
+
+@contextmanager
+def daemons_of(sandbox, portable=False):
+    environment = {**os.environ, **({"HUSHCOUNT_SIMD": "0"} if portable else {})}
+    with ExitStack() as stack:
+        daemons = {}
+        for name, folder in sandbox.providers.items():
+            daemons[name] = Daemon(folder, environment)
+            stack.callback(daemons[name].stop)
+        for daemon in daemons.values():
+            daemon.wait_until_ready()
+        federation = stack.enter_context(hushcount.connect(sandbox.analyst.path))
+        yield Running(sandbox, federation, {n: d.process.pid for n, d in daemons.items()})
+
+
+@contextmanager
+def loaded(paths):
+    """A sandbox over `{name: CSV path}`, with budget to spare and exact answers allowed."""
+    with tempfile.TemporaryDirectory(prefix="hushcount-benchmark-") as scratch:
+        sources = {name: str(path) for name, path in paths.items()}
+        yield prepare(Path(scratch), sources, LoadOptions(("id",)), budget=1e4, allow_exact=True)
+
+
+@contextmanager
+def federation_over(paths, portable=False):
+    with loaded(paths) as sandbox, daemons_of(sandbox, portable) as running:
+        yield running

@@ -1,0 +1,139 @@
+"""Takes a question from its text to its answer."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from coordinator import heuristic, planner, sql
+from coordinator.answer import Answer, Explanation
+from coordinator.conversation import Conversation, Progress
+from coordinator.design import Design
+from coordinator.options import Options
+from coordinator.remote import Remote
+from coordinator.windows import least_spent, left_within
+from mpc import codec
+from mpc.codec import Description
+from mpc.errors import BudgetError, HushcountError
+from mpc.federation import Federation
+from mpc.net.dialling import at_once
+from mpc.plan import QUERY_ID_BYTES, Plan
+from mpc.predicate import Predicate
+
+#: Another query may take a window's last budget between our look and our request.
+_WINDOW_TRIES = 3
+
+
+@dataclass(frozen=True)
+class _Draft:
+    """A query that is ready to open. Making one spends nothing."""
+
+    plan: Plan
+    predicates: Mapping[str, Predicate]
+    descriptions: Mapping[str, Description]
+
+    def left(self, name: str) -> tuple[float, float]:
+        return left_within(self.descriptions[name].left, self.plan.window)
+
+    def too_poor(self) -> list[str]:
+        cost = self.plan.cost
+        return [
+            name
+            for name in self.plan.providers
+            if (left := self.left(name))[0] < float(cost.epsilon) or left[1] < float(cost.delta)
+        ]
+
+
+@dataclass(frozen=True)
+class Analyst:
+    federation: Federation
+    remotes: Mapping[str, Remote]
+    #: Seconds to wait for a provider that is silent.
+    patience: float
+
+    def count(self, text: str, options: Options, progress: Progress | None = None) -> Answer:
+        query, design = self._understand(text, options)
+        started = time.monotonic()
+        for _ in range(_WINDOW_TRIES - 1):
+            draft = self._draft(query, design)
+            try:
+                return self._run(draft, design, started, progress)
+            except BudgetError:
+                if draft.plan.window.is_whole or draft.too_poor():
+                    raise
+        return self._run(self._draft(query, design), design, started, progress)
+
+    def explain(self, text: str, options: Options) -> Explanation:
+        query, design = self._understand(text, options)
+        draft = self._draft(query, design)
+        population = self.federation.population
+        obstacles = [
+            f"{name}: {objection}"
+            for name, description in draft.descriptions.items()
+            if (objection := description.terms.objection(draft.plan, options.route, population))
+        ]
+        obstacles += [
+            f"{name}: its budget for these people is too low." for name in draft.too_poor()
+        ]
+        return Explanation.of(
+            design,
+            paths={name: description.path for name, description in draft.descriptions.items()},
+            budget_left={name: draft.left(name)[0] for name in query.providers},
+            obstacles=obstacles,
+        )
+
+    def survey(self, names: Sequence[str]) -> dict[str, Description | HushcountError]:
+        return at_once(lambda name: self.remotes[name].describe(self.patience), names)
+
+    def _understand(self, text: str, options: Options) -> tuple[sql.Query, Design]:
+        federation = self.federation
+        query = sql.parse(text, list(federation.providers))
+        k = len(query.providers)
+        return query, planner.design(options, federation.population, federation.same_people, k)
+
+    def _draft(self, query: sql.Query, design: Design) -> _Draft:
+        descriptions = {}
+        for name, heard in self.survey(query.providers).items():
+            if isinstance(heard, HushcountError):
+                raise heard
+            descriptions[name] = heard
+        predicates = query.bind({name: each.columns for name, each in descriptions.items()})
+        options = design.options
+        budgets = [each.left for each in descriptions.values()]
+        plan = Plan(
+            query_id=os.urandom(QUERY_ID_BYTES),
+            providers=query.providers,
+            engine_name=options.engine,
+            window=least_spent(design.width, budgets, options.epsilon, options.delta),
+            epsilon=options.epsilon,
+            delta=options.delta,
+            noisy=options.noisy,
+            key_bits=options.key_bits,
+            parallel=options.parallel,
+        )
+        return _Draft(plan, predicates, descriptions)
+
+    def _run(
+        self, draft: _Draft, design: Design, started: float, progress: Progress | None
+    ) -> Answer:
+        plan = draft.plan
+        with Conversation(plan, self.patience, progress) as conversation:
+            hello = codec.hello(self.federation)
+            conversation.open(self.remotes, hello, draft.predicates, design.options.route)
+            outcome = heuristic.run(design, conversation)
+        # A provider that failed after its last count has refunded nothing that we know of.
+        whole = float(plan.cost.epsilon)
+        charged = dict.fromkeys(plan.providers, whole)
+        left = {name: max(draft.left(name)[0] - whole, 0.0) for name in plan.providers}
+        for name, bill in conversation.bills.items():
+            charged[name], left[name] = bill.charged.epsilon, bill.left.epsilon
+        return Answer.of(
+            design,
+            outcome,
+            charged=charged,
+            budget_left=left,
+            seconds=time.monotonic() - started,
+            bytes=conversation.bytes,
+        )

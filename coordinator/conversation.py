@@ -1,0 +1,129 @@
+"""The analyst's side of one query's rounds. To the heuristic it is a `Chain`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from types import TracebackType
+from typing import Self, TypeAlias
+
+from coordinator.chain import Census
+from coordinator.remote import Remote
+from coordinator.switchboard import Switchboard
+from mpc import codec, predicate_wire
+from mpc.engines.base import ANALYST, Link, Members
+from mpc.errors import QueryClosedError
+from mpc.plan import Plan
+from mpc.predicate import Predicate
+from mpc.wire import hushcount_pb2 as wire
+
+#: Takes the phase, the work done in it, and its total where that is known.
+Progress: TypeAlias = Callable[[str, int, int | None], None]
+
+
+class Conversation:
+    """Leaving its block closes the query at every provider, which refunds what was not run."""
+
+    def __init__(self, plan: Plan, patience: float, progress: Progress | None) -> None:
+        self.bills: dict[str, wire.Bill] = {}
+        self._plan = plan
+        self._progress = progress
+        self._board = Switchboard(patience, self._show_progress)
+        self._endorsements: list[bytes] = []
+        self._lengths: dict[str, int] = {}
+        self._phase: tuple[str, int, int | None] = ("Opening the query", 0, None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        failure = self._board.failure
+        self.bills = self._board.hang_up()
+        if isinstance(error, QueryClosedError) and failure:
+            raise failure from None
+
+    @property
+    def bytes(self) -> int:
+        return self._board.bytes
+
+    def open(
+        self,
+        remotes: Mapping[str, Remote],
+        hello: wire.Hello,
+        predicates: Mapping[str, Predicate],
+        route: str,
+    ) -> None:
+        """Every provider is admitted and has its keys, and nothing has been released."""
+        plan = codec.encode_plan(self._plan)
+        self._board.dial({name: remotes[name] for name in self._plan.providers})
+        for name in self._plan.providers:
+            own = predicate_wire.encode(predicates[name])
+            opening = wire.Open(hello=hello, plan=plan, predicate=own, route=route)
+            self._board.send(name, wire.Request(open=opening))
+        roster = wire.Roster(offers=[reply.offer for reply in self._gather("offer")])
+        self._tell_all(wire.Request(roster=roster))
+        self._endorsements = [reply.endorsement for reply in self._gather("endorsement")]
+
+    def census(self) -> Mapping[str, Census]:
+        self._phase = ("Reading the sample", 0, None)
+        self._tell_all(wire.Request(census=wire.Endorsements(signatures=self._endorsements)))
+        counts = [reply.census for reply in self._gather("census")]
+        census = {
+            name: Census(each.matches, each.misses if each.HasField("misses") else None)
+            for name, each in zip(self._plan.providers, counts, strict=True)
+        }
+        self._lengths = {name: each.matches for name, each in census.items()}
+        return census
+
+    def counts(self, order: Members) -> Iterator[int]:
+        plan = self._plan
+        counts = plan.engine.counts(plan, order, self)
+        lengths = [self._lengths[name] for name in order]
+        survivors = lengths[0]
+        for step in range(1, len(order)):
+            work = plan.engine.work(plan, lengths[: step + 1], survivors)
+            phase = f"Step {step} of {len(order) - 1}, {order[step]} joins"
+            self._phase = (phase, self._board.progress, work)
+            survivors = next(counts)
+            yield survivors
+
+    # The engine's `Table`.
+
+    @property
+    def link(self) -> Link:
+        return _AnalystLink(self._board)
+
+    def ask(self, provider: str, members: Members) -> None:
+        self._board.send(provider, wire.Request(step=wire.Step(members=members)))
+
+    def report(self, provider: str) -> int | None:
+        report = self._board.expect(provider, "report").report
+        return report.count if report.HasField("count") else None
+
+    def _tell_all(self, request: wire.Request) -> None:
+        for name in self._plan.providers:
+            self._board.send(name, request)
+
+    def _gather(self, kind: str) -> list[wire.Reply]:
+        return [self._board.expect(name, kind) for name in self._plan.providers]
+
+    def _show_progress(self) -> None:
+        if self._progress:
+            phase, before, total = self._phase
+            self._progress(phase, min(self._board.progress - before, total or 0), total)
+
+
+class _AnalystLink(Link):
+    def __init__(self, board: Switchboard) -> None:
+        self._board = board
+
+    def send(self, peer: str, chunks: Iterable[bytes]) -> None:
+        for chunk in chunks:
+            parcel = wire.Parcel(sender=ANALYST, recipient=peer, body=chunk)
+            self._board.send(peer, wire.Request(parcel=parcel))
+        last = wire.Parcel(sender=ANALYST, recipient=peer, last=True)
+        self._board.send(peer, wire.Request(parcel=last))
+
+    def receive(self, peer: str, limit: int) -> Iterator[bytes]:
+        return self._board.mailbox.message(peer, None, limit)

@@ -1,0 +1,59 @@
+"""One provider, as the coordinator reaches it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from mpc import codec
+from mpc.codec import Description
+from mpc.errors import ProtocolError, blamed
+from mpc.federation import Membership
+from mpc.net.dialling import Connection
+from mpc.wire.hushcount_pb2 import Reply, Request
+
+# isort: split
+import grpc  # after mpc.net, which quietens it
+
+
+@dataclass(frozen=True)
+class Stream:
+    #: Raises a `HushcountError` that names the provider.
+    replies: Iterator[Reply]
+    cancel: Callable[[], object]
+
+
+class Remote(Protocol):
+    def describe(self, seconds: float) -> Description: ...
+
+    def query(self, requests: Iterator[Request]) -> Stream: ...
+
+    def close(self) -> None: ...
+
+
+class GrpcRemote:
+    def __init__(self, me: Membership, name: str) -> None:
+        self._hello = codec.hello(me.federation)
+        self._connection = Connection(me, name)
+
+    def describe(self, seconds: float) -> Description:
+        message = self._connection.call(lambda stub: stub.Describe(self._hello, timeout=seconds))
+        try:
+            return Description.decode(message)
+        except ProtocolError as error:
+            raise blamed(self._connection.name, error) from None
+
+    def query(self, requests: Iterator[Request]) -> Stream:
+        call = self._connection.call(lambda stub: stub.Query(requests))
+
+        def replies() -> Iterator[Reply]:
+            try:
+                yield from call
+            except grpc.RpcError as failure:
+                raise self._connection.explained(failure) from None
+
+        return Stream(replies(), call.cancel)
+
+    def close(self) -> None:
+        self._connection.close()

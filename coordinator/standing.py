@@ -1,0 +1,65 @@
+"""What `status` knows of one provider."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from mpc.codec import Description
+from mpc.errors import HushcountError
+from mpc.federation import Party
+
+
+@dataclass(frozen=True)
+class ProviderStatus:
+    name: str
+    address: str
+    #: The day on which its certificate expires.
+    expires: str
+    #: Whether it answered. If not, `error` says why, and `exit_code` is that of a query to it.
+    reachable: bool
+    error: str | None = None
+    exit_code: int = 0
+    release: str | None = None
+    #: "8-lane" or "portable".
+    path: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    #: The ε and δ that this analyst has left for the most-spent person, so for the whole table.
+    budget_left: float | None = None
+    delta_left: float | None = None
+    #: The ε left for the least-spent person, which a small sample can still use.
+    budget_left_most: float | None = None
+    query_epsilon: float | None = None
+    query_delta: float | None = None
+    engines: tuple[str, ...] = ()
+    routes: tuple[str, ...] = ()
+    exact: bool | None = None
+
+    @classmethod
+    def of(cls, party: Party, heard: Description | HushcountError | None) -> ProviderStatus:
+        """`None` is an answer with no description, which is all that another provider gets."""
+        known = (party.name, str(party.address), party.certificate.expires.date().isoformat())
+        if heard is None:
+            return cls(*known, reachable=True)
+        if isinstance(heard, HushcountError):
+            return cls(*known, reachable=False, error=str(heard), exit_code=heard.exit_code)
+        epsilons, deltas = zip(*heard.left.values, strict=True)
+        return cls(
+            *known,
+            reachable=True,
+            release=heard.release,
+            path=heard.path,
+            columns={name: kind.value for name, kind in heard.columns.items()},
+            budget_left=min(epsilons),
+            delta_left=min(deltas),
+            budget_left_most=max(epsilons),
+            query_epsilon=heard.terms.query_epsilon,
+            query_delta=heard.terms.query_delta,
+            engines=heard.terms.engines,
+            routes=heard.terms.routes,
+            exact=heard.terms.exact,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"engines": list(self.engines), "routes": list(self.routes)}

@@ -1,0 +1,103 @@
+"""`sandbox` and `demo`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hushcount.commands.flags import ID_RULE_HELP
+from hushcount.terminal import note, progress_bar, say
+from mpc.errors import InputError, printable
+
+
+def sandbox(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="Where the folders go.")],
+    tables: Annotated[
+        list[str], typer.Argument(metavar="NAME=FILE...", help="Each provider's name and data.")
+    ],
+    id_columns: Annotated[
+        list[str],
+        typer.Option("--id", metavar="COLUMN", help="The ID column. Repeat it for an ID in parts."),
+    ],
+    id_rule: Annotated[
+        str | None, typer.Option(metavar="RULE", help=ID_RULE_HELP, show_default="text")
+    ] = None,
+    budget: Annotated[
+        float | None,
+        typer.Option(
+            metavar="EPSILON",
+            help="Each provider's budget, all of which one query may spend.",
+            show_default="10, and 2 a query",
+        ),
+    ] = None,
+    allow_exact: Annotated[
+        bool, typer.Option("--allow-exact", help="Permit --no-noise and --engine plain.")
+    ] = False,
+) -> None:
+    """Run a federation over your own files on this machine, until Ctrl-C."""
+    from hushcount.daemons import running
+    from hushcount.lifetime import Lifetime, interrupt_on_sigterm
+    from hushcount.sandbox import prepare
+    from mpc.federation import id_rule_named
+    from providers.loading import LoadOptions
+
+    interrupt_on_sigterm()
+    with progress_bar() as progress:
+        made = prepare(
+            directory,
+            _sources(tables),
+            LoadOptions(tuple(id_columns)),
+            id_rule=None if id_rule is None else id_rule_named(id_rule),
+            budget=budget,
+            allow_exact=allow_exact,
+            progress=progress,
+        )
+    for name, summary in made.summaries.items():
+        note(f"{name}: {summary.people:,} people; {printable(', '.join(summary.columns), 400)}")
+        for warning in summary.warnings:
+            note(f"  warning: {warning}")
+    lifetime = Lifetime()
+    with running(list(made.providers.values())) as daemons:
+        people = (
+            "the same everywhere" if made.federation.same_people else "not all at every provider"
+        )
+        say(f"ready: {', '.join(made.providers)}; {made.federation.population:,} people, {people}")
+        note(f'Ask with: hushcount query --dir {shlex.quote(str(made.analyst.path))} "CONDITION"')
+        while not lifetime.wait(0.5):
+            for daemon in [each for each in daemons if each.process.poll() is not None]:
+                note(f"warning: {daemon.failure()}")
+                daemon.stop()
+                daemons.remove(daemon)
+
+
+def demo(
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Only write the made-up tables there, as CSV files."),
+    ] = None,
+) -> None:
+    """Make up four organisations, start their daemons, and ask a few questions."""
+    from hushcount.demo import run
+    from hushcount.demo_tables import Town
+    from hushcount.lifetime import interrupt_on_sigterm
+
+    if data:
+        for path in Town().write(data).values():
+            say(f"Wrote {path}")
+    else:
+        interrupt_on_sigterm()
+        run()
+
+
+def _sources(tables: list[str]) -> dict[str, str]:
+    sources: dict[str, str] = {}
+    for place, table in enumerate(tables, start=1):
+        name, _, source = table.partition("=")
+        # Not quoted back, because a database's URL may hold a password.
+        if not (name.isidentifier() and source):
+            raise InputError(f"write table {place} as NAME=FILE, such as census=census.csv.")
+        if name in sources:
+            raise InputError(f"two tables are named {name}. Give each a name of its own.")
+        sources[name] = source
+    return sources

@@ -1,0 +1,137 @@
+"""Between the wire's messages and the types that the code trusts. Decoding checks them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+from mpc.errors import ProtocolError, RefusedError
+from mpc.federation import Federation
+from mpc.identity import spaced
+from mpc.noise import Cost
+from mpc.plan import MAX_PROVIDERS, Plan
+from mpc.schema import ColumnType, Schema
+from mpc.stretches import Stretches
+from mpc.terms import Terms
+from mpc.window import Window
+from mpc.wire import hushcount_pb2 as wire
+
+WIRE_VERSION = 1
+
+#: No message of either side may be longer.
+MAX_MESSAGE_BYTES = 4 << 20
+
+#: A description merges neighbouring stretches down to this many, and so fits in a message.
+_MOST_STRETCHES = 50_000
+
+
+def hello(federation: Federation) -> wire.Hello:
+    return wire.Hello(version=WIRE_VERSION, federation=federation.digest)
+
+
+def check_hello(message: wire.Hello, federation: Federation) -> None:
+    if message.version != WIRE_VERSION:
+        raise RefusedError(
+            f"it speaks version {WIRE_VERSION} of the protocol, and the caller speaks version "
+            f"{message.version}. Upgrade the older one."
+        )
+    if message.federation != federation.digest:
+        raise RefusedError(
+            f"its federation file ({federation.fingerprint[:14]}) differs from the caller's "
+            f"({spaced(message.federation)[:14]}). Everyone must `hushcount join` the same file, "
+            "and providers must then restart."
+        )
+
+
+def encode_plan(plan: Plan) -> wire.Plan:
+    return wire.Plan(
+        query_id=plan.query_id,
+        providers=plan.providers,
+        engine=plan.engine_name,
+        window_start=plan.window.start,
+        window_width_less_one=plan.window.width - 1,
+        epsilon=plan.epsilon,
+        delta=plan.delta,
+        no_noise=not plan.noisy,
+        key_bits=plan.key_bits,
+        parallel=plan.parallel,
+    )
+
+
+def decode_plan(message: wire.Plan) -> Plan:
+    return Plan(
+        query_id=message.query_id,
+        providers=tuple(message.providers[: MAX_PROVIDERS + 1]),
+        engine_name=message.engine[:100],
+        window=Window(message.window_start, message.window_width_less_one + 1),
+        epsilon=message.epsilon,
+        delta=message.delta,
+        noisy=not message.no_noise,
+        key_bits=message.key_bits,
+        parallel=message.parallel,
+    )
+
+
+def amount(cost: Cost) -> wire.Amount:
+    return wire.Amount(epsilon=float(cost.epsilon), delta=float(cost.delta))
+
+
+@dataclass(frozen=True)
+class Description:
+    """All that a provider tells an analyst outside a query. None of it depends on anyone's rows."""
+
+    columns: Schema
+    path: str
+    terms: Terms
+    #: The ε and δ that this analyst may still spend.
+    left: Stretches[tuple[float, float]]
+    release: str
+
+    def encode(self) -> wire.Description:
+        terms, left = self.terms, self.left
+        stride = math.ceil(len(left.starts) / _MOST_STRETCHES)
+        stretches = []
+        for at in range(0, len(left.starts), stride):
+            epsilon, delta = map(min, zip(*left.values[at : at + stride], strict=True))
+            rest = wire.Amount(epsilon=epsilon, delta=delta)
+            stretches.append(wire.Stretch(start=left.starts[at], left=rest))
+        return wire.Description(
+            columns=[wire.Column(name=name, type=kind) for name, kind in self.columns.items()],
+            path=self.path,
+            terms=wire.Terms(
+                query_cap=wire.Amount(epsilon=terms.query_epsilon, delta=terms.query_delta),
+                engines=terms.engines,
+                routes=terms.routes,
+                exact=terms.exact,
+                largest_sample=terms.largest_sample,
+            ),
+            left=stretches,
+            release=self.release,
+        )
+
+    @classmethod
+    def decode(cls, message: wire.Description) -> Description:
+        starts = [stretch.start for stretch in message.left]
+        left = [(stretch.left.epsilon, stretch.left.delta) for stretch in message.left]
+        if starts[:1] != [0] or any(a >= b for a, b in pairwise(starts)):
+            raise ProtocolError("its account of the budget is out of order")
+        if not all(0 <= value < math.inf for pair in left for value in pair):
+            raise ProtocolError("its account of the budget holds an impossible amount")
+        # A later release may offer types that this one cannot ask about.
+        known = {kind.value: kind for kind in ColumnType}
+        terms, cap = message.terms, message.terms.query_cap
+        return cls(
+            {column.name: known[column.type] for column in message.columns if column.type in known},
+            message.path,
+            Terms(
+                cap.epsilon,
+                cap.delta,
+                tuple(terms.engines),
+                tuple(terms.routes),
+                terms.exact,
+                terms.largest_sample,
+            ),
+            Stretches(starts, left),
+            message.release,
+        )

@@ -1,0 +1,176 @@
+"""Runs a provider: one process, one port, and mutual TLS on the federation's certificates."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import socket
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import mpc.net  # noqa: F401  (before grpc, to quieten it)
+
+# isort: split
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+
+from mpc import x25519
+from mpc.address import Address
+from mpc.engines import engine_named
+from mpc.errors import HushcountError, InputError
+from mpc.net.dialling import SHARED_OPTIONS
+from mpc.noise import Noise
+from mpc.plan import MAX_PROVIDERS
+from mpc.wire import hushcount_pb2, hushcount_pb2_grpc
+from providers.desk import Desk
+from providers.metrics import served_metrics
+from providers.peers import Peers
+from providers.provider import Provider, check_fit, log
+from providers.service import Service
+from providers.spending import most, placement_of
+
+_SERVICE = hushcount_pb2.DESCRIPTOR.services_by_name["Provider"].full_name
+_SWEEP_SECONDS = 0.5
+_GRACE_SECONDS = 2.0
+_EXPIRY_WARNING = timedelta(days=30)
+
+_OPTIONS = [
+    *SHARED_OPTIONS,
+    # gRPC would otherwise let a second daemon share the port, and take half of the calls.
+    ("grpc.so_reuseport", 0),
+    ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.server_handshake_timeout_ms", 20_000),
+    # Only the identity encoding, so that a small message cannot unpack into a large one.
+    ("grpc.compression_enabled_algorithms_bitset", 1),
+]
+
+
+@contextmanager
+def sole_use(lock_path: Path) -> Iterator[None]:
+    """Refuses a second daemon on one folder. The system lets go however this process ends."""
+    with lock_path.open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"another `hushcount serve` is running on {lock_path.parent}. Stop it first."
+            ) from None
+        yield
+
+
+@contextmanager
+def serving(provider: Provider, address: Address | None = None) -> Iterator[Address]:
+    """Listens for the length of the block. Leaving it ends and settles every open query."""
+    _check_start(provider)
+    _warm_up(provider)
+    settings = provider.policy.daemon
+    advertised = provider.me.federation.providers[provider.me.name].address
+    address = address or Address.parse(settings.listen or str(advertised))
+    with ExitStack() as stack:
+        peers = Peers(provider.me)
+        stack.callback(peers.close)
+        desk = Desk(provider, peers.courier)
+        if settings.metrics:
+            served = served_metrics(
+                Address.parse(settings.metrics), desk.count, lambda: _least_left(provider)
+            )
+            provider.metrics = stack.enter_context(served)
+
+        # Each query holds a thread for its analyst, and one for each peer that sends to it.
+        calls = provider.policy.limits.queries * MAX_PROVIDERS + 64
+        threads = stack.enter_context(ThreadPoolExecutor(calls, thread_name_prefix="call"))
+        server = grpc.server(threads, options=_OPTIONS, maximum_concurrent_rpcs=calls)
+        hushcount_pb2_grpc.add_ProviderServicer_to_server(Service(provider, desk), server)  # type: ignore[no-untyped-call]
+        checks = health.HealthServicer()
+        checks.set(_SERVICE, health_pb2.HealthCheckResponse.SERVING)
+        health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+        _listen(server, provider, address)
+        server.start()
+        stopped = threading.Event()
+        threading.Thread(target=_sweep, args=(desk, stopped), name="sweep", daemon=True).start()
+        try:
+            yield address
+        finally:
+            checks.enter_graceful_shutdown()
+            desk.stop()
+            server.stop(_GRACE_SECONDS).wait()
+            stopped.set()
+
+
+def _check_start(provider: Provider) -> None:
+    me, now = provider.me, datetime.now(UTC)
+    if lapse := me.identity.certificate.lapse(now):
+        raise InputError(lapse)
+    for party in me.federation.parties:
+        if warning := party.certificate.lapse(now):
+            log.warning("%s", warning)
+        elif party.certificate.expires < now + _EXPIRY_WARNING:
+            log.warning(
+                "%s's certificate expires on %s", party.name, party.certificate.expires.date()
+            )
+    info = provider.store.snapshot().info
+    check_fit(info, me.federation)
+    provider.policy.check_names(me.federation, info.columns)
+    if provider.policy.allow.exact:
+        log.warning("the policy allows exact answers, so analysts can learn who is in the data")
+
+
+def _warm_up(provider: Provider) -> None:
+    """Load now what the first query would otherwise wait for."""
+    for name in provider.policy.terms().engines:
+        engine_named(name)
+    Noise(1.0, 1).draw()
+    x25519.path()
+
+
+def _listen(server: grpc.Server, provider: Provider, address: Address) -> None:
+    identity = provider.me.identity
+    credentials = grpc.ssl_server_credentials(
+        [(identity.key_pem, identity.certificate.pem)],
+        b"".join(party.certificate.pem for party in provider.me.federation.parties),
+        require_client_auth=True,
+    )
+    try:
+        _try_binding(address)
+        server.add_secure_port(str(address), credentials)
+    except (OSError, RuntimeError) as error:
+        if isinstance(error, OSError) and error.errno != errno.EADDRINUSE:
+            cause = f"{error.strerror}. If others reach this machine through that address"
+        else:
+            cause = "the port is in use. Stop what holds it, or if that is a proxy for this daemon"
+        raise InputError(
+            f"cannot listen on {address}: {cause}, set `listen` in provider.toml."
+        ) from None
+
+
+def _try_binding(address: Address) -> None:
+    """gRPC does not say why it cannot bind, and is content with one of a name's addresses."""
+    for family, kind, _, _, place in socket.getaddrinfo(
+        address.host, address.port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
+    ):
+        try:
+            with socket.socket(family, kind) as trial:
+                trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                trial.bind(place)
+        except OSError as error:
+            # A name may have an IPv6 address on a machine without IPv6.
+            if family != socket.AF_INET6 or address.ip or error.errno == errno.EADDRINUSE:
+                raise
+
+
+def _sweep(desk: Desk, stopped: threading.Event) -> None:
+    while not stopped.wait(_SWEEP_SECONDS):
+        desk.sweep()
+
+
+def _least_left(provider: Provider) -> float:
+    try:
+        spent = provider.ledger.spent(None, placement_of(provider.store.snapshot().info))
+    except HushcountError:
+        return float("nan")
+    return max(float(provider.policy.budget.total.epsilon - most(spent.values).epsilon), 0.0)

@@ -1,0 +1,81 @@
+"""The queries that are open at one provider: how many there may be, and for how long."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+
+from mpc.errors import ProtocolError, RefusedError, UnavailableError
+from providers.exchange import CourierFactory, Exchange
+from providers.provider import Provider
+
+_STOPPING = "it is shutting down. Ask again when it is back."
+
+
+class Desk:
+    def __init__(self, provider: Provider, couriers: CourierFactory) -> None:
+        self._provider = provider
+        self._couriers = couriers
+        self._lock = threading.Lock()
+        #: With each, what cuts its stream. It keeps its place until both it and the stream end.
+        self._open: dict[Exchange, Callable[[], object] | None] = {}
+        self._stopping = False
+
+    def begin(self, analyst: str, hang_up: Callable[[], object]) -> Exchange:
+        limits = self._provider.policy.limits
+        with self._lock:
+            if self._stopping:
+                raise UnavailableError(_STOPPING)
+            self._forget_finished()
+            own = sum(exchange.analyst == analyst for exchange in self._open)
+            if len(self._open) >= limits.queries or own >= limits.queries_per_analyst:
+                raise RefusedError(
+                    f"it is busy: it takes {limits.queries} queries at once, and "
+                    f"{limits.queries_per_analyst} from one analyst. Try again later."
+                )
+            exchange = Exchange(self._provider, analyst, self._couriers)
+            exchange.start()
+            self._open[exchange] = hang_up
+        return exchange
+
+    def leave(self, exchange: Exchange) -> None:
+        """Its stream is finished with, for whatever reason."""
+        exchange.end(UnavailableError(f"{exchange.analyst}'s coordinator went away."))
+        with self._lock:
+            if exchange in self._open:
+                self._open[exchange] = None
+            self._forget_finished()
+
+    def find(self, query_id: bytes, peer: str) -> Exchange:
+        for exchange, _ in self._listed():
+            if exchange.expects(query_id, peer):
+                return exchange
+        raise ProtocolError(f"it has no open query with that ID, on the direct route, with {peer}")
+
+    def sweep(self) -> None:
+        """End the queries whose coordinator has gone quiet. Call it every second or so."""
+        for exchange, hang_up in self._listed():
+            if error := exchange.overdue():
+                # A stream that is still here a sweep after its end has a reader that is stuck.
+                if exchange.is_over and hang_up:
+                    hang_up()
+                exchange.end(error)
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopping = True
+        for exchange, _ in self._listed():
+            exchange.end(UnavailableError(_STOPPING))
+
+    def count(self) -> int:
+        return len(self._listed())
+
+    def _listed(self) -> list[tuple[Exchange, Callable[[], object] | None]]:
+        with self._lock:
+            self._forget_finished()
+            return list(self._open.items())
+
+    def _forget_finished(self) -> None:
+        for exchange, hang_up in list(self._open.items()):
+            if hang_up is None and exchange.is_over:
+                del self._open[exchange]

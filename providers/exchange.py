@@ -1,0 +1,226 @@
+"""One analyst's `Query` stream, apart from any network: requests in, replies out.
+
+`feed` never waits for the protocol, so parcels and a close get through during a long step. The
+moves run in a thread of their own. Any failure ends the query, and every ending settles its charge.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from queue import Empty, SimpleQueue
+from typing import Protocol
+
+from mpc.engines.base import ANALYST
+from mpc.errors import HushcountError, InputError, ProtocolError, UnavailableError
+from mpc.plan import MAX_PROVIDERS
+from mpc.terms import DIRECT
+from mpc.wire import hushcount_pb2 as wire
+from providers.ledger import Charge
+from providers.provider import Provider, log
+from providers.session import Session, Ticket
+
+#: How often an idle stream carries progress, which tells the coordinator that we are alive.
+_BEAT_SECONDS = 0.25
+#: Open, roster, census and the steps.
+_MOST_MOVES = 3 + MAX_PROVIDERS
+_WIND_DOWN_SECONDS = 5.0
+
+
+class Courier(Protocol):
+    """The direct route, for one query."""
+
+    sent_bytes: int
+
+    def greet(self, peers: Sequence[str]) -> None:
+        """Raise unless every peer can be reached."""
+
+    def carry(self, parcel: wire.Parcel) -> None:
+        """Send it on its way, without waiting."""
+
+    def close(self) -> None: ...
+
+
+#: Takes the query's ID, and what to call if a delivery fails.
+CourierFactory = Callable[[bytes, Callable[[HushcountError], None]], Courier]
+
+
+class Exchange:
+    def __init__(self, provider: Provider, analyst: str, couriers: CourierFactory) -> None:
+        self.analyst = analyst
+        self._provider = provider
+        self._couriers = couriers
+        self._moves: SimpleQueue[wire.Request | None] = SimpleQueue()
+        self._moves_made = 0
+        self._outbox: SimpleQueue[wire.Reply | None] = SimpleQueue()
+        self._started = self._heard = time.monotonic()
+        # Held across admission and across settling, so that neither can overtake the other.
+        self._lock = threading.Lock()
+        self._query_id = b""
+        self._session: Session | None = None
+        self._charge: Charge | None = None
+        self._courier: Courier | None = None
+        self._outcome: wire.Bill | HushcountError | None = None
+        self._worker = threading.Thread(target=self._work, name="query", daemon=True)
+
+    def start(self) -> None:
+        self._worker.start()
+
+    @property
+    def is_over(self) -> bool:
+        """Ended, and no longer using a thread."""
+        return self._outcome is not None and not self._worker.is_alive()
+
+    def feed(self, request: wire.Request) -> None:
+        self._heard = time.monotonic()
+        self._guarded(lambda: self._route(request))
+
+    def expects(self, query_id: bytes, peer: str) -> bool:
+        """Whether this is the direct query that a peer's parcels are for."""
+        session = self._session
+        if session is None or self._courier is None or self._outcome is not None:
+            return False
+        return session.plan.query_id == query_id and peer in session.plan.providers
+
+    def deliver(self, peer: str, parcel: wire.Parcel) -> bool:
+        """Take a parcel from the direct route. False once the query has ended."""
+        self._guarded(lambda: self._accept(parcel, came_rightly=parcel.sender == peer))
+        return self._outcome is None
+
+    def replies(self) -> Iterator[wire.Reply]:
+        """Ends with the bill, or raises what ended the query. By then the refund is on disk."""
+        while self._outcome is None:
+            try:
+                reply = self._outbox.get(timeout=_BEAT_SECONDS)
+            except Empty:
+                reply = wire.Reply(progress=self._session.progress if self._session else 0)
+            if reply is not None:
+                yield reply
+        self._worker.join(_WIND_DOWN_SECONDS)
+        if isinstance(self._outcome, HushcountError):
+            raise type(self._outcome)(str(self._outcome))
+        yield wire.Reply(closed=self._outcome)
+
+    def overdue(self) -> HushcountError | None:
+        limits, now = self._provider.policy.limits, time.monotonic()
+        if now - self._heard > limits.silence_seconds:
+            return UnavailableError(
+                f"{self.analyst}'s coordinator was silent for {limits.silence_seconds:g} seconds."
+            )
+        if now - self._started > limits.query_hours * 3600:
+            return UnavailableError(
+                f"its policy ends a query after {limits.query_hours:g} hours. Ask for a larger "
+                "--error."
+            )
+        return None
+
+    def end(self, error: HushcountError | None = None) -> None:
+        with self._lock:
+            if self._outcome is not None:
+                return
+            bill = wire.Bill()
+            if self._session and self._charge:
+                bill = self._provider.settle(self._charge, self._session.close(), error)
+            elif error:
+                self._provider.turned_away(self.analyst, self._query_id, error)
+            bill.peer_bytes = self._courier.sent_bytes if self._courier else 0
+            # A copy, because the error's traceback holds the frames that hold the keys.
+            self._outcome = type(error)(str(error)) if error else bill
+        if self._courier:
+            self._courier.close()
+        self._moves.put(None)
+        self._outbox.put(None)
+
+    def _route(self, request: wire.Request) -> None:
+        match request.WhichOneof("kind"):
+            case "heartbeat":
+                pass
+            case "close":
+                self.end()
+            case "parcel":
+                is_own = request.parcel.sender == ANALYST
+                self._accept(request.parcel, came_rightly=is_own or self._courier is None)
+            case "open" | "roster" | "census" | "step":
+                self._moves_made += 1
+                if self._moves_made > _MOST_MOVES:
+                    raise ProtocolError("more requests came than any query needs")
+                self._moves.put(request)
+            case _:
+                raise ProtocolError("a request was empty, or of an unknown kind")
+
+    def _accept(self, parcel: wire.Parcel, came_rightly: bool) -> None:
+        if not came_rightly:
+            raise ProtocolError("a message came by the wrong route, or from the wrong party")
+        self._admitted().accept(parcel)
+
+    def _work(self) -> None:
+        def make_moves() -> None:
+            while (request := self._moves.get()) is not None and self._outcome is None:
+                self._move(request)
+
+        self._guarded(make_moves)
+
+    def _move(self, request: wire.Request) -> None:
+        match request.WhichOneof("kind"):
+            case "open":
+                self._open(request.open)
+            case "roster":
+                endorsement = self._admitted().endorse(request.roster.offers)
+                self._outbox.put(wire.Reply(endorsement=endorsement))
+            case "census":
+                census = self._admitted().census(request.census.signatures)
+                self._outbox.put(wire.Reply(census=census))
+            case "step":
+                report = self._admitted().step(request.step.members)
+                self._outbox.put(wire.Reply(progress=self._admitted().progress))
+                self._outbox.put(wire.Reply(report=report))
+
+    def _open(self, request: wire.Open) -> None:
+        provider = self._provider
+        with self._lock:
+            if self._session is not None or self._outcome is not None:
+                raise ProtocolError("a stream carries one query")
+            self._query_id = request.plan.query_id
+            ticket, self._charge = provider.admit(self.analyst, request)
+            if request.route == DIRECT:
+                self._courier = self._couriers(self._query_id, self.end)
+            self._session = self._new_session(ticket)
+        self._outbox.put(wire.Reply(offer=self._session.offer))
+        if self._courier:
+            self._courier.greet([p for p in ticket.plan.providers if p != provider.me.name])
+
+    def _new_session(self, ticket: Ticket) -> Session:
+        outbox, courier = self._outbox, self._courier
+
+        def carry(parcel: wire.Parcel) -> None:
+            if courier and parcel.recipient != ANALYST:
+                courier.carry(parcel)
+            else:
+                outbox.put(wire.Reply(parcel=parcel))
+
+        return Session(self._provider.me, ticket, self._provider.workers, carry)
+
+    def _admitted(self) -> Session:
+        if self._session is None:
+            raise ProtocolError("a query must begin with an open request")
+        return self._session
+
+    def _guarded(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except HushcountError as error:
+            if isinstance(error, InputError) and self._session:
+                # Once admitted, nothing is the analyst's input: this is about our own files.
+                log.error("%s", error)
+                self.end(_INTERNAL)
+            self.end(error)
+        except Exception as error:
+            # Where it happened, but not its message, which might quote a value.
+            where = "".join(traceback.format_tb(error.__traceback__))
+            log.error("a query failed with %s\n%s", type(error).__name__, where)
+            self.end(_INTERNAL)
+
+
+_INTERNAL = UnavailableError("it met a fault of its own. Its operator will find it in the log.")

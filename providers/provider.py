@@ -1,0 +1,173 @@
+"""One provider, apart from any network: what it tells analysts, and which queries it admits.
+
+Every refusal here rests on public facts: the plan, the policy, the schema and the budget spent.
+"""
+
+from __future__ import annotations
+
+import logging
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+from google.protobuf import text_format
+
+from mpc import RELEASE, codec, predicate_wire, x25519
+from mpc.codec import Description
+from mpc.errors import (
+    HushcountError,
+    InputError,
+    ProtocolError,
+    RefusedError,
+    UnavailableError,
+    printable,
+)
+from mpc.federation import Federation, Membership
+from mpc.noise import Cost
+from mpc.predicate import check
+from mpc.stretches import Stretches
+from mpc.wire import hushcount_pb2 as wire
+from mpc.workers import Workers
+from providers.journal import Journal
+from providers.layout import StoreInfo, placement
+from providers.ledger import Charge, Ledger
+from providers.metrics import Metrics
+from providers.policy import Policy
+from providers.session import Ticket
+from providers.spending import placement_of
+from providers.store import Snapshot, Store
+
+log = logging.getLogger("hushcount")
+
+#: Of a condition, in the audit log.
+_LOGGED_CHARACTERS = 20_000
+
+
+def check_fit(info: StoreInfo, federation: Federation) -> None:
+    """For the operator's eyes only: the message shows the table's size."""
+    if info.placement != placement(federation.salt, federation.id_rule):
+        raise InputError(
+            "the data was loaded under another salt or ID rule than the daemon's federation file "
+            "has. Run `hushcount load` again, and restart the daemon if the file has changed."
+        )
+    population = federation.population
+    if info.people > population or (federation.same_people and info.people != population):
+        raise InputError(
+            f"the data holds {info.people:,} people, but the federation file declares "
+            f"{'exactly' if federation.same_people else 'at most'} {population:,}. Load other "
+            "data, or join a corrected file."
+        )
+
+
+@dataclass
+class Provider:
+    me: Membership
+    policy: Policy
+    store: Store
+    ledger: Ledger
+    journal: Journal
+    workers: Workers
+    metrics: Metrics = field(default_factory=Metrics)
+
+    def describe(self, analyst: str, hello: wire.Hello) -> Description:
+        self._check_caller(analyst, hello)
+        info = self._snapshot().info
+        left = self.ledger.left(analyst, placement_of(info))
+        amounts = [(float(cost.epsilon), float(cost.delta)) for cost in left.values]
+        return Description(
+            self.policy.offered(info.columns),
+            x25519.path(),
+            self.policy.terms(),
+            Stretches(left.starts, amounts),
+            RELEASE,
+        )
+
+    def admit(self, analyst: str, request: wire.Open) -> tuple[Ticket, Charge]:
+        """Check a query and put its whole cost on disk. The caller must `settle` the charge."""
+        self._check_caller(analyst, request.hello)
+        federation = self.me.federation
+        plan = codec.decode_plan(request.plan)
+        if self.me.name not in plan.providers or set(plan.providers) - set(federation.providers):
+            raise ProtocolError("the plan must list this provider, and only the federation's")
+        if objection := self.policy.terms().objection(plan, request.route, federation.population):
+            raise RefusedError(objection)
+        schedule = plan.schedule(federation.same_people)
+        snapshot = self._snapshot()
+        predicate = predicate_wire.decode(request.predicate)
+        check(predicate, self.policy.offered(snapshot.info.columns))
+        self.journal.record(
+            "asked",
+            query=plan.query_id.hex(),
+            analyst=analyst,
+            providers=plan.providers,
+            condition=_shortened(text_format.MessageToString(request.predicate, as_one_line=True)),
+            engine=plan.engine_name,
+            route=request.route,
+            window_start=f"{plan.window.start:016x}",
+            sample_rate=plan.window.share,
+            noise=plan.noisy,
+            epsilon=float(plan.cost.epsilon),
+            delta=float(plan.cost.delta),
+        )
+        charge = Charge(plan.query_id, analyst, placement_of(snapshot.info), plan.window, plan.cost)
+        self.ledger.charge(charge)
+        return Ticket(plan, schedule, partial(snapshot.select, plan.window, predicate)), charge
+
+    def settle(self, charge: Charge, spent: Cost, error: HushcountError | None) -> wire.Bill:
+        """Refund what a closed query did not release. If that cannot be written, it all stands."""
+        left = Cost()
+        try:
+            self.ledger.settle(charge, spent)
+        except UnavailableError as fault:
+            log.error("a refund was lost: %s", fault)
+            spent = charge.cost
+        with suppress(UnavailableError):
+            left = self.ledger.left_within(charge.analyst, charge.placement, charge.window)
+        self._log_end(
+            "failed" if error else "closed",
+            query=charge.query_id.hex(),
+            analyst=charge.analyst,
+            epsilon=float(spent.epsilon),
+            delta=float(spent.delta),
+            **({"reason": printable(str(error), 1000)} if error else {}),
+        )
+        self.metrics.charged(charge.analyst, float(spent.epsilon))
+        return wire.Bill(charged=codec.amount(spent), left=codec.amount(left))
+
+    def turned_away(self, caller: str, query_id: bytes, error: HushcountError) -> None:
+        reason = printable(str(error), 1000)
+        self._log_end("refused", query=query_id[:16].hex(), analyst=caller, reason=reason)
+
+    def _log_end(self, event: str, **facts: object) -> None:
+        self.metrics.ended(event)
+        log.info(
+            "%s's query %.8s %s %s",
+            facts["analyst"],
+            facts["query"],
+            event,
+            facts.get("reason", ""),
+        )
+        try:
+            self.journal.record(event, **facts)
+        except UnavailableError as fault:
+            log.error("%s", fault)
+
+    def _check_caller(self, analyst: str, hello: wire.Hello) -> None:
+        codec.check_hello(hello, self.me.federation)
+        if not self.policy.admits(analyst):
+            raise RefusedError(f"its policy does not admit {analyst}. Ask its operator.")
+
+    def _snapshot(self) -> Snapshot:
+        try:
+            snapshot = self.store.snapshot()
+            check_fit(snapshot.info, self.me.federation)
+        except InputError as error:
+            log.error("%s", error)
+            raise UnavailableError(
+                "its data is not ready. Its operator will find the cause in the daemon's log."
+            ) from None
+        return snapshot
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LOGGED_CHARACTERS else text[:_LOGGED_CHARACTERS] + " …"

@@ -1,0 +1,115 @@
+"""The gRPC service: finds out who is calling, and hands the call to the provider."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from typing import cast
+
+import grpc
+
+from mpc import codec
+from mpc.errors import HushcountError, InputError, ProtocolError, RefusedError
+from mpc.identity import Certificate
+from mpc.net.dialling import QUERY_ID_KEY
+from mpc.net.status import abort
+from mpc.wire import hushcount_pb2 as wire
+from mpc.wire.hushcount_pb2_grpc import ProviderServicer
+from providers.desk import Desk
+from providers.exchange import Exchange
+from providers.provider import Provider
+
+
+class Service(ProviderServicer):
+    def __init__(self, provider: Provider, desk: Desk) -> None:
+        self._provider = provider
+        self._federation = provider.me.federation
+        self._desk = desk
+
+    def Describe(self, request: wire.Hello, context: grpc.ServicerContext) -> wire.Description:
+        with self._called_by("analyst", context) as analyst:
+            return self._provider.describe(analyst, request).encode()
+
+    def Query(
+        self, request_iterator: Iterator[wire.Request], context: grpc.ServicerContext
+    ) -> Iterator[wire.Reply]:
+        with self._called_by("analyst", context) as analyst:
+            exchange = self._desk.begin(analyst, context.cancel)
+        try:
+            # gRPC abandons this generator when a stream breaks, so `finally` alone could be late.
+            context.add_callback(lambda: self._leave_soon(exchange))
+            reader = threading.Thread(target=_read, args=(request_iterator, exchange), daemon=True)
+            reader.start()
+            for reply in exchange.replies():
+                if reply.HasField("closed"):
+                    self._desk.leave(exchange)
+                yield reply
+        except HushcountError as error:
+            abort(context, error)
+        finally:
+            self._desk.leave(exchange)
+
+    def Greet(self, request: wire.Hello, context: grpc.ServicerContext) -> wire.Nothing:
+        with self._called_by("provider", context):
+            codec.check_hello(request, self._federation)
+            return wire.Nothing()
+
+    def Deliver(
+        self, request_iterator: Iterator[wire.Parcel], context: grpc.ServicerContext
+    ) -> wire.Nothing:
+        with self._called_by("provider", context) as peer:
+            exchange = self._desk.find(_query_id(context), peer)
+        # If the stream breaks, its sender notices and ends the query.
+        with suppress(grpc.RpcError):
+            for parcel in request_iterator:
+                if not exchange.deliver(peer, parcel):
+                    break
+        return wire.Nothing()
+
+    @contextmanager
+    def _called_by(self, role: str, context: grpc.ServicerContext) -> Iterator[str]:
+        """Gives the caller's name, and turns an error in the block into the call's status."""
+        name = "a stranger"
+        try:
+            party = self._federation.holder(_certificate(context))
+            if party is None:
+                raise RefusedError("the federation file does not pin the caller's certificate.")
+            name = party.name
+            # TLS checked this when the connection was made, which may be long ago.
+            if lapse := party.certificate.lapse(datetime.now(UTC)):
+                raise RefusedError(lapse)
+            if party.role != role:
+                raise RefusedError(f"only {role}s may make this call, and {name} is not one.")
+            yield name
+        except HushcountError as error:
+            self._provider.turned_away(name, b"", error)
+            abort(context, error)
+
+    def _leave_soon(self, exchange: Exchange) -> None:
+        # Settling writes to disk, which must not hold up the thread that serves every stream.
+        if not exchange.is_over:
+            threading.Thread(target=self._desk.leave, args=(exchange,), daemon=True).start()
+
+
+def _read(requests: Iterator[wire.Request], exchange: Exchange) -> None:
+    with suppress(grpc.RpcError):
+        for request in requests:
+            exchange.feed(request)
+
+
+def _certificate(context: grpc.ServicerContext) -> Certificate:
+    try:
+        (pem,) = cast("list[bytes]", context.auth_context()["x509_pem_cert"])
+        return Certificate.from_pem(pem)
+    except (KeyError, ValueError, InputError):
+        raise RefusedError("the caller showed no certificate of this federation.") from None
+
+
+def _query_id(context: grpc.ServicerContext) -> bytes:
+    for key, value in context.invocation_metadata():
+        if key == QUERY_ID_KEY and isinstance(value, str):
+            with suppress(ValueError):
+                return bytes.fromhex(value)
+    raise ProtocolError(f"a delivery must name its query in the metadata key {QUERY_ID_KEY}")
