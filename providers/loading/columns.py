@@ -18,6 +18,9 @@ from providers.loading.table import NATIVE, Table, quoted
 #: A query's time must not depend on one person's value.
 LONGEST_TEXT = 10_000
 
+#: Readings kept for the whole table, so that a repeated value is read once.
+_REMEMBERED = 250_000
+
 _ERRORS = "#N/A #NULL! #DIV/0! #VALUE! #REF! #NAME? #NUM! #NV #WERT!"
 #: Missing even among text, since only a program that means "no value" writes exactly these.
 _NEVER_REAL = frozenset(rf"NULL null (null) \N N/A n/a <NA> NaN NaT {_ERRORS}".split())
@@ -30,16 +33,23 @@ _NO_VALUE = frozenset({"0000-00-00", "0000-00-00 00:00:00", "00/00/0000", "00.00
 _INFINITE = frozenset({"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"})
 _NOT_VALUES = _MAYBE_MISSING | _NO_VALUE | _INFINITE
 
+#: An analyst cannot see a no-break space, and would never type one.
+_SPACES = str.maketrans("\xa0\u202f", "  ")
+_TO_MEND = re.compile(f"[{NATIVE}\xa0\u202f]")
+_CURLY = re.compile("[‘’“”–—]")
+
 _DATES = (ColumnType.DATE, ColumnType.TIMESTAMP)
 _DATE_NAME = re.compile(r"date|birth|born|dob|_(at|on)$")
 
 
 class Column:
     def __init__(
-        self, name: str, kind: ColumnType | None, table: Table, options: LoadOptions
+        self, name: str, at: int, stated: ColumnType | None, table: Table, options: LoadOptions
     ) -> None:
         self.name = name
-        self._stated = kind
+        self._stated = kind = stated or table.declared.get(at)
+        #: Whether the source holds these values as text, so that their conventions are in doubt.
+        self.is_written = table.declared.get(at, ColumnType.TEXT) is ColumnType.TEXT
         self._table = table
         self._options = options
         date_reader = dates.date_reader(options.century_start, known=kind in _DATES)
@@ -50,11 +60,14 @@ class Column:
             **{number: [numbers.NUMBERS] for number in (ColumnType.INTEGER, ColumnType.NUMBER)},
             **{date: [date_reader] for date in _DATES},
         }
-        self.evidence = [Evidence(reader) for reader in readers[kind]]
+        self.evidence = [
+            Evidence(reader, _REMEMBERED // len(table.names)) for reader in readers[kind]
+        ]
         self._not_values = _NOT_VALUES - _INFINITE if kind in _DATES else _NOT_VALUES
         self._absent: Counter[str] = Counter()
         self._present = 0
         self._first: Example | None = None
+        self._curly: Example | None = None
 
         self.kind = ColumnType.TEXT
         #: The spellings that were read as missing, and how often.
@@ -85,6 +98,8 @@ class Column:
         if counts:
             self._present += counts.total()
             self._first = self._first or locate(next(iter(counts)))
+            if not self._curly and _CURLY.search("".join(counts)):
+                self._curly = locate(next(filter(_CURLY.search, counts)))
             for evidence in self.evidence:
                 evidence.weigh(counts, locate)
 
@@ -103,12 +118,11 @@ class Column:
 
     def stored(self, cells: list[str]) -> list[str]:
         """The cells as DuckDB should cast them, with "" for a missing value."""
-        values = set(cells)
         if self._reading:
             evidence, convention = self._reading
-            respelt = evidence.respell(values - self.missing.keys(), convention)
-        elif NATIVE in "".join(values):
-            respelt = {text: text.removeprefix(NATIVE) for text in values}
+            respelt = evidence.respell(cells, convention)
+        elif _TO_MEND.search("".join(cells)):
+            respelt = {text: text.removeprefix(NATIVE).translate(_SPACES) for text in set(cells)}
         else:
             respelt = {}
         respelt.update((text, "") for text in self.missing if text)
@@ -129,6 +143,8 @@ class Column:
         return numbers.CODE in traits and not self._stated
 
     def _convention(self, evidence: Evidence, columns: Sequence[Column], remarks: Remarks) -> int:
+        if not self.is_written:
+            return 0
         reader = evidence.reader
         is_number = reader is numbers.NUMBERS
         given = self._options.decimal if is_number else self._options.date_order
@@ -156,6 +172,7 @@ class Column:
         elsewhere = {
             other.proven: column.name
             for column in columns
+            if column.is_written
             for other in column.evidence
             if other.reader.option == reader.option and other.proven is not None
         }
@@ -238,6 +255,11 @@ class Column:
             remarks.warn(
                 f"Column {quoted(self.name)} keeps {', '.join(map(quoted, kept))} as text, in "
                 f"{rows}. If that means no value, use --missing {quoted(kept[0])}."
+            )
+        if self._curly:
+            remarks.warn(
+                f"Column {quoted(self.name)} has curly quotes or long dashes, as in {self._curly}. "
+                "A query matches them only if it is written with the same characters."
             )
         for evidence in self.evidence:
             if evidence.misfit and not evidence.hopeless and 2 * evidence.misfits < self._present:

@@ -24,10 +24,10 @@ _HIGH = re.compile(r"[^\0-\x7f]")
 _UTF8_LETTER = re.compile(
     rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]|[\xd0\xd1][\x80-\xbf]"
 )
-# What other code pages look like when read as Windows-1252: runs of accented letters, and symbols
-# or rare capitals within words.
+# What other code pages look like when read as Windows-1252: runs of accented letters, symbols
+# within words, and characters that Western text hardly uses.
 _NOT_WESTERN = re.compile(
-    r"[^\0-\x7f\xa0]{4}|\ufffd|[A-Za-z][¡-©«¬¯±³µ¶¸¹¼-¿×÷ƒ†‡ˆ‰˜„‚][A-Za-z]|[a-z][ŠŽŸŒ]"
+    r"[^\0-\x7f\xa0]{4}|\ufffd|[A-Za-z][¡-©«¬¯±³µ¶¸¹¼-¿×÷ƒ†‡ˆ‰˜„‚][A-Za-z]|[ŠšŽžŸƒˆ˜]|Œ[^UuIi]"
     r"|(?<![\w'’])[À-ÿ]{3}(?!\w)|[£¥¦¨¯³¹¼½¾ƒ†‡ˆ‰˜][a-zÀ-ÿ]{3}"
 )
 

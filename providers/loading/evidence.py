@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import filterfalse
 from typing import NamedTuple
 
-from providers.loading.readings import Reader
+from providers.loading.readings import Both, Reader
 from providers.loading.table import quoted
 
 #: After this many different misfits in one batch, a column is plainly something else.
@@ -27,6 +27,8 @@ class Example(NamedTuple):
 @dataclass
 class Evidence:
     reader: Reader
+    #: How many values' readings may be remembered.
+    room: int
     #: The first value that has no reading, and how many rows have none.
     misfit: Example | None = None
     misfits: int = 0
@@ -37,6 +39,7 @@ class Evidence:
     ambiguous: Example | None = None
     #: By convention, the first value with each trait.
     traits: tuple[dict[str, Example], dict[str, Example]] = field(default_factory=lambda: ({}, {}))
+    _known: dict[str, Both] = field(default_factory=dict)
 
     def weigh(self, counts: Counter[str], locate: Callable[[str], Example]) -> None:
         """Takes in a batch's different values, in the order of their first appearance."""
@@ -49,7 +52,7 @@ class Evidence:
                 values[at:] = filterfalse(pattern.fullmatch, values[at:])
         strangers = 0
         for text in values:
-            first, second = both = self.reader.read(text)
+            first, second = both = self._read(text)
             if first and second:
                 if self.ambiguous is None and first.text != second.text:
                     self.ambiguous = locate(text)
@@ -73,9 +76,21 @@ class Evidence:
         """The convention that the column's own values prove, if they prove one."""
         return next(iter(self.only)) if len(self.only) == 1 and not self.misfit else None
 
-    def respell(self, values: set[str], convention: int) -> dict[str, str]:
-        """The stored spelling of those values that do not have it already."""
-        rest = list(values)
-        for pattern in self.reader.plain:
-            rest = list(filterfalse(pattern.fullmatch, rest))
-        return {text: value.text for text in rest if (value := self.reader.read(text)[convention])}
+    def respell(self, cells: list[str], convention: int) -> dict[str, str]:
+        """The stored spelling of those cells that do not have it already."""
+        rest: Iterable[str]
+        if len(self._known) < self.room:
+            # Every value that is not plain has been remembered.
+            rest = self._known.keys() & cells
+        else:
+            rest = set(cells)
+            for pattern in self.reader.plain:
+                rest = filterfalse(pattern.fullmatch, rest)
+        return {text: value.text for text in rest if (value := self._read(text)[convention])}
+
+    def _read(self, text: str) -> Both:
+        if (both := self._known.get(text)) is None:
+            both = self.reader.read(text)
+            if len(self._known) < self.room:
+                self._known[text] = both
+        return both

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
@@ -29,30 +29,43 @@ def filled(cells: Sequence[str]) -> list[str]:
 
 
 def find_header(head: Sequence[Row], options: LoadOptions) -> int | None:
-    """Which of the first rows names the ID's columns. A line like `ID: 7` above may do so too."""
+    """Which of the first rows names the ID's columns. A line like `ID,7` above may do so too."""
     wanted = set(map(name_key, options.id_columns))
-    best = None
-    for at, (_, cells) in enumerate(head):
-        if wanted <= set(map(name_key, cells)):
-            named = len(filled(cells))
-            if best is None or named > len(filled(head[best][1])):
-                best = at
-        elif best is not None and len(filled(cells)) == len(filled(head[best][1])) > 2:
-            break
-    return best
+    ranks = {
+        at: (_extent(cells), not _looks_like_data(cells))
+        for at, (_, cells) in enumerate(head)
+        if wanted <= set(map(name_key, cells))
+    }
+    if not ranks:
+        return None
+    first, best = min(ranks), max(ranks, key=ranks.__getitem__)
+    # A later row of the same width is data, unless the first is plainly a label and a value.
+    return best if ranks[best][0] > ranks[first][0] or ranks[first][0] == 2 else first
+
+
+def _extent(cells: Sequence[str]) -> int:
+    return max((at for at, cell in enumerate(cells, 1) if cell.strip(_BLANK)), default=0)
+
+
+def _looks_like_data(cells: Sequence[str]) -> bool:
+    return any(re.search(r"^\s*\d|\d\d|@", cell) for cell in cells)
 
 
 def no_header(head: Sequence[Row], options: LoadOptions) -> InputError:
-    rows = [filled(cells) for _, cells in head]
-    if not any(rows):
+    if not any(filled(cells) for _, cells in head):
         return InputError("The source is empty. Check the export that made it.")
-    widest = max(rows[:20], key=len) or max(rows, key=len)
+    # The first full row of the usual width is most likely the header.
+    usual = Counter(len(cells) for _, cells in head if filled(cells)).most_common(1)[0][0]
+    widest = max((filled(cells) for _, cells in head if len(cells) == usual), key=len)
     present = set(map(name_key, widest))
-    lacking = next((c for c in options.id_columns if name_key(c) not in present), "")
+    lacking = next(
+        (c for c in options.id_columns if name_key(c) not in present), options.id_columns[0]
+    )
     return InputError(
         f"--id: there is no column {quoted(lacking)}. "
         f"{suggestion(lacking, map(column_name, widest))} "
         "If the file has no header, name its columns with --names."
+        + (" If its separator is unusual, use --separator." if len(widest) == 1 else "")
     )
 
 
@@ -67,6 +80,14 @@ def tabulate(
         if (at := find_header(head, options)) is None:
             raise no_header(head, options)
         names = list(head[at][1])
+        # ID is also Idaho. A person's row must never become the column names, which are public.
+        if _looks_like_data(names) and any(
+            len(filled(cells)) >= len(filled(names)) for _, cells in head[:at]
+        ):
+            raise InputError(
+                f"{no_header(head[:at], options)} If the header is on {unit} {head[at][0]}, "
+                f"use --skip-first {head[at][0] - 1}."
+            )
         if above := sum(bool(filled(cells)) for _, cells in head[:at]):
             remarks.skipped["above the header"] += above
             remarks.warn(
@@ -99,7 +120,7 @@ def _data(
     heading = names[key].strip(SPACES)
     spellings = (names[key], heading, heading.lower(), heading.upper(), heading.title())
     suspect = {"", "\x1a", *spellings, *(f"\ufeff{s}" for s in spellings), f'\ufeff"{heading}"'}
-    least = max(at for at, name in enumerate(names) if name.strip(SPACES)) + 1
+    least = _extent(names)
     last: Row | None = None
     count = overlong = first_overlong = 0
     for row in rows:

@@ -46,7 +46,13 @@ def hash_batches(
     salt: bytes, batches: Iterable[list[str]], rows: int, workers: Workers | None
 ) -> Generator[bytes, None, None]:
     if workers is not None:
-        yield from workers.map(partial(hash_batch, salt), batches)
+        try:
+            yield from workers.map(partial(hash_batch, salt), batches)
+        except Exception as error:  # An executor's failures are of its own types.
+            raise InputError(
+                f"The workers could not hash the IDs ({type(error).__name__}). The old data is "
+                "unchanged. Check the cluster, and load again."
+            ) from error
     elif rows < _CHILDREN_FROM or cores() < 2 or not sys.executable:
         yield from (hash_batch(salt, ids) for ids in batches)
     else:

@@ -16,6 +16,7 @@ from providers.loading.table import NATIVE, Row, Table, column_name, quoted, spe
 #: Objects whose keys are data would otherwise make a column of every key.
 MOST_COLUMNS = 2_000
 
+_TOO_DEEP = "is nested too deeply. Export flat objects."
 _name = lru_cache(maxsize=2 * MOST_COLUMNS)(column_name)
 
 
@@ -82,7 +83,7 @@ def _decode(text: str, first_line: int) -> Any:
             f"{error.colno}). The file must hold one object a line, or one array of objects."
         ) from None
     except RecursionError:
-        raise InputError(f"Line {first_line} is nested too deeply. Export flat objects.") from None
+        raise InputError(f"Line {first_line} {_TOO_DEEP}") from None
 
 
 def _cells(record: object, unit: str, number: int) -> dict[str, str]:
@@ -103,8 +104,13 @@ def _cells(record: object, unit: str, number: int) -> dict[str, str]:
                 )
             elif isinstance(value, _Number):
                 cells[name] = NATIVE + value if "." in value else str(value)
+            elif isinstance(value, list):
+                try:
+                    cells[name] = _as_json(value)
+                except RecursionError:
+                    raise InputError(f"{unit.capitalize()} {number} {_TOO_DEEP}") from None
             else:
-                cells[name] = _as_json(value) if isinstance(value, list) else spell(value)
+                cells[name] = spell(value)
     return cells
 
 

@@ -60,6 +60,8 @@ class LoadOptions:
         ):
             if choice is not None and choice not in allowed:
                 raise InputError(f"{option} must be one of: {', '.join(allowed)}.")
+        if unknown := [kind for kind in self.types.values() if not isinstance(kind, ColumnType)]:
+            raise InputError(f"'{printable(str(unknown[0]))}' is not a ColumnType.")
         marks = {"--separator": self.separator, "--quote": self.quote, "--escape": self.escape}
         for option, mark in marks.items():
             if mark is not None and (len(mark) != 1 or mark in "\r\n"):

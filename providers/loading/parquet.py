@@ -48,7 +48,7 @@ def open_parquet(path: Path, scratch: Path) -> Iterator[Table]:
                     yield from enumerate(batch, done + 1)
                     done += len(batch)
 
-        declared = {at: ours for at, kind in enumerate(kinds) if (ours := _our_type(kind))}
+        declared = dict(enumerate(map(_our_type, kinds)))
         names = [column[0] for column in columns]
         yield Table(
             names, rows(), "Parquet", declared=declared, has_nulls=True, expected=lambda _: count

@@ -44,6 +44,8 @@ _MESSAGES = {
     "from a spreadsheet. It will not match the bare ID: remove the wrapping.",
     "placeholder": "{rows}: the ID is a word or sign for no value. It counts as a person, and "
     "matches the same spelling elsewhere. If it is nobody, make it blank.",
+    "unseen": "{rows}: the ID holds a character that cannot be seen, such as a no-break space. It "
+    "will not match an ID that only looks the same.",
     "blank": "{rows}: the ID is blank, so the row matches nobody and was left out.",
     "partial": "{rows}: part of the ID is blank, so the row matches nobody and was left out.",
     "nothing": "{rows}: the ID holds nothing that the rule '{rule}' can use, so the row matches "
@@ -101,6 +103,10 @@ class People:
             for line, found in zip(lines, map(_SUSPECT.fullmatch, cells), strict=True):
                 if found and found.lastgroup:
                     self._note(found.lastgroup, line)
+        if not "".join(cells).isprintable():
+            for line, cell in zip(lines, cells, strict=True):
+                if not cell.isprintable():
+                    self._note("unseen", line)
         if self._rule is IdRule.TEXT:
             return cells
         return list(map(self._normalise, cells, lines))
@@ -136,7 +142,7 @@ class People:
             del signs["rounded"]
         as_written = self._rule in (IdRule.TEXT, IdRule.CASELESS)
         if not as_written:
-            del signs["point"], signs["placeholder"]
+            del signs["point"], signs["placeholder"], signs["unseen"]
         for sign, count in signs.items():
             first = f"{self._unit} {self._first[sign]}"
             rows = f"{count:,} rows, from {first}" if count > 1 else first.capitalize()

@@ -30,7 +30,6 @@ _TYPES = {
     "float4": ColumnType.NUMBER,
     "float8": ColumnType.NUMBER,
     "numeric": None,
-    "money": None,
     "date": ColumnType.DATE,
     "timestamp": ColumnType.TIMESTAMP,
     "timestamptz": ColumnType.TIMESTAMP,
@@ -90,7 +89,7 @@ def open_postgres(url: str, options: LoadOptions) -> Iterator[Table]:
                 [column.name for column in columns],
                 rows(),
                 read_as,
-                declared={at: kind for at, kind in enumerate(kinds) if kind},
+                declared=dict(enumerate(kinds)),
                 has_nulls=True,
                 expected=lambda done: estimate if estimate >= done else None,
             )

@@ -8,9 +8,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from mpc.errors import InputError, printable, suggestion
+from mpc.schema import ColumnType
 from providers.loading.options import LoadOptions
 from providers.loading.table import Row, Table, quoted, spell
 
+_BOOLEAN_COLUMNS = "SELECT name FROM pragma_table_info(?) WHERE type LIKE 'bool%'"
 _READING = (
     sqlite3.SQLITE_SELECT,
     sqlite3.SQLITE_READ,
@@ -29,6 +31,7 @@ def open_sqlite(path: Path, options: LoadOptions) -> Iterator[Table]:
                 table = _choose_table(db, options.table)
                 query = 'SELECT * FROM "{}"'.format(table.replace('"', '""'))
                 read_as = f"SQLite, table {quoted(table)}"
+                booleans = {name for (name,) in db.execute(_BOOLEAN_COLUMNS, [table])}
             else:
                 # Read-only mode would still let ATTACH or VACUUM INTO write another file.
                 db.set_authorizer(
@@ -36,7 +39,7 @@ def open_sqlite(path: Path, options: LoadOptions) -> Iterator[Table]:
                         sqlite3.SQLITE_OK if action in _READING else sqlite3.SQLITE_DENY
                     )
                 )
-                query, read_as = options.query, "SQLite, a query"
+                query, read_as, booleans = options.query, "SQLite, a query", set()
             cursor = db.execute(query)
         if cursor.description is None:
             raise InputError("--query must be a SELECT.")
@@ -47,7 +50,10 @@ def open_sqlite(path: Path, options: LoadOptions) -> Iterator[Table]:
                     yield number, list(map(spell, values))
 
         # A SQLite column may hold anything, whatever it declares, so the values decide its type.
-        yield Table([column[0] for column in cursor.description], rows(), read_as, has_nulls=True)
+        # Only a boolean's 0 and 1 cannot speak for themselves.
+        names = [column[0] for column in cursor.description]
+        declared = {at: ColumnType.BOOLEAN for at, name in enumerate(names) if name in booleans}
+        yield Table(names, rows(), read_as, declared=declared, has_nulls=True)
 
 
 def _choose_table(db: sqlite3.Connection, wanted: str | None) -> str:

@@ -60,7 +60,7 @@ class Survey:
                     "text. Leave it out of --type and --drop."
                 )
         return {
-            at: Column(name, stated.get(at, table.declared.get(at)), table, options)
+            at: Column(name, at, stated.get(at), table, options)
             for at, name in enumerate(names)
             if at not in self._ids and at not in dropped
         }

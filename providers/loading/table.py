@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 from typing import TypeAlias
@@ -32,8 +32,9 @@ class Table:
     rows: Iterator[Row]
     read_as: str
     unit: str = "row"
-    #: By a column's index, its type where the source has one.
-    declared: dict[int, ColumnType] = field(default_factory=dict)
+    #: By a column's index, its type where the source has one. None: numbers, of a kind that
+    #: only their values can tell.
+    declared: Mapping[int, ColumnType | None] = field(default_factory=dict)
     #: Whether the source has a null of its own, and so no need to spell one in text.
     has_nulls: bool = False
     #: Whether the source is of a kind that programs write where the decimal mark is a comma.
