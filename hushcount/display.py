@@ -35,6 +35,8 @@ def answer_text(answer: Answer) -> str:
         ran = f"{len(answer.steps)} of {len(answer.providers) - 1}"
         refund = "; the rest cost nothing" if answer.noisy else ""
         rows.append(("Steps", f"{ran}, as the bounds were already close enough{refund}"))
+        if not exact:
+            rows.append(("", "the estimate is only the middle of those bounds"))
     if answer.noisy:
         rows.append(("Spent", _budgets(answer.epsilon)))
         rows.append(("Budget left", _budget_left(answer.budget_left, answer.sample_rate)))
@@ -103,7 +105,8 @@ def _error(answer: Answer) -> str:
     parts = [f"{sampling:,} from sampling", f"{with_noise - sampling:,} from privacy noise"]
     if answer.stopped_early:
         parts.append(f"{total - with_noise:,} from stopping early")
-    return f"±{total:,}: {', '.join(parts)}"
+    lopsided = abs(answer.low + answer.high - 2 * answer.estimate) > 1
+    return f"{'about ' * lopsided}±{total:,}: {', '.join(parts)}"
 
 
 def _sample(rate: float, population: int) -> str:

@@ -31,7 +31,7 @@ def traffic(bench: Bench) -> None:
     with _sandbox(matches) as (analyst, daemons), hushcount.connect(analyst) as federation:
 
         def measure(k: int, **options: Any) -> tuple[float, float, float, float]:
-            text = " AND ".join(f"p{place}.flag = 'yes'" for place in range(k))
+            text = " AND ".join(f"p{place}.colour = 'red'" for place in range(k))
             before = _cpu_seconds(daemons[:k])
             answer = federation.count(text, engine="plain", **options)
             cpu = _cpu_seconds(daemons[:k]) - before
@@ -76,8 +76,8 @@ def _sandbox(matches: NDArray[np.bool_]) -> Iterator[tuple[Path, list[psutil.Pro
     with tempfile.TemporaryDirectory() as scratch:
         folder, tables = Path(scratch).resolve(), []
         for place, row in enumerate(matches):
-            lines = (f"{person},{'yes' if flag else 'no'}\n" for person, flag in enumerate(row))
-            (folder / f"p{place}.csv").write_text("id,flag\n" + "".join(lines))
+            lines = (f"{person:06},{'red' if hit else 'blue'}\n" for person, hit in enumerate(row))
+            (folder / f"p{place}.csv").write_text("id,colour\n" + "".join(lines))
             tables.append(f"p{place}={folder}/p{place}.csv")
         command = [sys.executable, "-m", "hushcount", "sandbox", str(folder / "sandbox"), *tables]
         command += ["--id", "id", "--allow-exact"]
