@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from mpc.errors import InputError
+from mpc.errors import InputError, UnavailableError, blamed
 from mpc.federation import Federation, Membership
 from mpc.identity import Identity
 
@@ -81,7 +81,17 @@ class Folder:
     @contextmanager
     def workers(self) -> Iterator[Workers | None]:
         """The cluster that the policy names, if it names one."""
-        yield None
+        if (settings := self.policy().cluster) is None:
+            yield None
+            return
+        from providers.cluster import ClusterWorkers
+
+        with closing(ClusterWorkers(settings, self.path)) as workers:
+            try:
+                workers.check()
+            except UnavailableError as error:
+                raise blamed(self.identity().name, error) from None
+            yield workers
 
 
 def read(path: Path, parse: Callable[[bytes], Parsed], remedy: str) -> Parsed:

@@ -5,11 +5,28 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from typing import Protocol, TypeVar
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
+Result_co = TypeVar("Result_co", covariant=True)
+
+
+class Pending(Protocol[Result_co]):
+    def done(self) -> bool: ...
+
+    def result(self) -> Result_co: ...
+
+    def cancel(self) -> object: ...
+
+
+class Executor(Protocol):
+    """The part of `concurrent.futures.Executor` that is used."""
+
+    def submit(self, function: Callable[[Batch], Result], batch: Batch, /) -> Pending[Result]: ...
+
+    def shutdown(self, *, cancel_futures: bool) -> None: ...
 
 
 def cores() -> int:
@@ -31,12 +48,15 @@ class Workers:
         count = count or cores()
         return cls(ThreadPoolExecutor(count, thread_name_prefix="worker"), count)
 
+    def check(self) -> None:
+        """Raise if batches could not run now. It is asked before a query is charged."""
+
     def map(
         self, function: Callable[[Batch], Result], batches: Iterable[Batch]
     ) -> Iterator[Result]:
         """The results in order. An executor may be another process, so `function` should be
         a module-level function, or a `partial` of one over plain values."""
-        running: deque[Future[Result]] = deque()
+        running: deque[Pending[Result]] = deque()
         try:
             for batch in batches:
                 running.append(self._executor.submit(function, batch))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from importlib.resources import files
-from typing import Annotated, Any, Literal, TypeAlias, get_args
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from mpc import documents
 from mpc.address import Address
@@ -107,11 +107,34 @@ class Limits(_Section):
     silence_seconds: Annotated[float, Field(ge=2, le=3600)] = 20.0
 
 
+class Cluster(_Section):
+    scheduler: str
+    authority: str | None = None
+    certificate: str | None = None
+    key: str | None = None
+
+    @model_validator(mode="after")
+    def _is_private(self) -> Self:
+        scheme, _, place = self.scheduler.partition("://")
+        given = [bool(path) for path in (self.authority, self.certificate, self.key)]
+        if scheme not in ("tcp", "tls"):
+            raise InputError("the scheduler must be tls://HOST:PORT, or tcp:// on loopback.")
+        if not Address.parse(place).is_loopback and scheme == "tcp":
+            raise InputError(
+                "the cluster sees this provider's keys, so a scheduler on another machine "
+                "must be tls://HOST:PORT."
+            )
+        if given != [scheme == "tls"] * 3:
+            raise InputError("tls:// needs authority, certificate and key, and tcp:// takes none.")
+        return self
+
+
 class Policy(_Section):
     budget: Budget = Budget()
     allow: Allow = Allow()
     daemon: Daemon = Daemon()
     limits: Limits = Limits()
+    cluster: Cluster | None = None
 
     @classmethod
     def parse(cls, data: bytes) -> Policy:
@@ -187,6 +210,8 @@ def _explained(error: Any) -> str:
         return f"there is no setting '{key}'. {suggestion('.'.join(place), _settings(Policy))}"
     if error["type"] == "value_error":
         return f"in {key}, {error['ctx']['error']}"
+    if error["type"] == "missing":
+        return f"{key} is missing"
     if error["type"] in ("model_type", "dict_type"):
         return f"{key} should be a table, written [{key}]"
     return f"{key} {error['msg'].removeprefix('Input ').removeprefix('List ')}"

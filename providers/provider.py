@@ -95,6 +95,7 @@ class Provider:
         snapshot = self._snapshot()
         predicate = predicate_wire.decode(request.predicate)
         check(predicate, self.policy.offered(snapshot.info.columns))
+        self.workers.check()
         self.journal.record(
             "asked",
             query=plan.query_id.hex(),

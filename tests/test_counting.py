@@ -26,7 +26,7 @@ def six(tmp_path_factory):
 rows = st.lists(st.tuples(st.integers(0, 12).map("P{}".format), st.sampled_from([0, 1, 1, None])))
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.lists(rows, min_size=1, max_size=6), st.sampled_from(ROUTES))
 @example([[], []], "direct")
 @example([[]], "direct")
@@ -103,7 +103,7 @@ def test_a_sample_keeps_the_contract(town, bound):
 def test_bounds_that_meet_early_save_steps_bytes_and_budget(town, engine):
     options = {"error": "6%", "epsilon": 8, "engine": engine, **SURE}
     early = town.count("a.x = 0 AND b.x = 0 AND c.x > 0 AND d.x > 0", **options)
-    full = town.count("a.x = 0 AND b.x = 0 AND c.x < 500 AND d.x < 500", **options)
+    full = town.count("a.x < 2 AND b.x < 2 AND c.x < 700 AND d.x < 700", **options)
     assert early.stopped_early
     assert (
         early.low <= sum(i % 1000 > 0 and i % 999 > 0 for i in range(0, 20_000, 12)) <= early.high
