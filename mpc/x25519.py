@@ -89,7 +89,14 @@ def _raise_in_lanes(
     calls = (range(start, start + size, LANES * pointers.itemsize) for start in starts)
     if any(map(multiply, *calls)):
         raise ProtocolError(_LOW_ORDER)
-    return values[0, :count].copy()
+    results = values[0, :count].copy()
+    # The library miscarries on some points that have about 50 one bits in a row, and then accepts
+    # the low-order point -1. Fewer than one hashed point in 10^8 has the 32 looked for here.
+    ones = values[2, :count].view(np.uint16) == 0xFFFF
+    if (runs := ones[:, 1:] & ones[:, :-1]).any():
+        odd = runs.any(axis=1)
+        results[odd] = _raise_portably(points[odd], values[1, :count][odd].tobytes())
+    return results
 
 
 @cache

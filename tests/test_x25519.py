@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
+from nacl.bindings import crypto_scalarmult
 
 from mpc import lanes, x25519
 from mpc.errors import ProtocolError
@@ -89,9 +90,7 @@ def test_keys_commute_and_a_rekeyed_key_does_the_work_of_two(either_path):
 
 
 @pytest.mark.parametrize("u", LOW_ORDER, ids=range(len(LOW_ORDER)))
-def test_a_point_of_low_order_is_refused_in_any_lane(either_path, u, request):
-    if u == P - 1 and x25519.path() == lanes.FAST_PATH:
-        request.applymarker(pytest.mark.xfail(reason="libcrypto_mb gives a non-zero result for -1"))
+def test_a_point_of_low_order_is_refused_in_any_lane(either_path, u):
     for place in range(11):
         points = people(11).copy()
         points[place] = from_bytes((u | (place % 2) << 255).to_bytes(32, "little"))
@@ -103,3 +102,12 @@ def test_the_environment_can_force_the_portable_path(monkeypatch):
     monkeypatch.setenv("HUSHCOUNT_SIMD", "0")
     command = [sys.executable, "-c", "from mpc import x25519; print(x25519.path())"]
     assert subprocess.check_output(command, cwd=ROOT, text=True).strip() == lanes.PORTABLE_PATH
+
+
+def test_points_with_long_runs_of_ones_agree_with_libsodium(either_path):
+    runs = [2**high - 2**low for low in range(0, 200, 3) for high in range(low + 40, 255, 11)]
+    values = [(u % P).to_bytes(32, "little") for run in runs for u in (run, P - run)]
+    values += [(2**bits - 1).to_bytes(32, "little") for bits in range(40, 255)]
+    key = bytes(range(32))
+    expected = b"".join(crypto_scalarmult(key, value) for value in values)
+    assert raise_points(from_bytes(b"".join(values)), key).tobytes() == expected
