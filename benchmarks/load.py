@@ -1,6 +1,6 @@
 """Times `hushcount load` on a small table and on a large one, through the real command.
 
-    python benchmarks/load.py [--small 1000000] [--large 10000000] [--json]
+    python -m benchmarks.load [--small 1000000] [--large 10000000] [--json]
 
 It fails unless time grows by at most 1.2 times as much as the rows (12 for ten times the rows),
 the command and its children together stay under 4 GB, and the large load shows progress.

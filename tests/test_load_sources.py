@@ -200,6 +200,10 @@ def test_broken_json(loader, second, words):
     assert words in loader.refusal('{"id": 1}\n' + second)
 
 
+def test_a_comment_above_json_is_named_as_the_fault(loader):
+    assert "Line 1 is not valid JSON" in loader.refusal('// export\n{"id": 1}\n')
+
+
 def test_sqlite(loader):
     path = database(
         loader.folder,

@@ -24,5 +24,6 @@ def connect(scratch: Path, database: Path | None = None) -> duckdb.DuckDBPyConne
             "storage_compatibility_version": "v1.4.0",
         },
     )
-    connection.execute("SET enable_progress_bar = false")
+    # DuckDB measures progress only while its own bar is on.
+    connection.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false")
     return connection

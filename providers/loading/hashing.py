@@ -85,7 +85,8 @@ def _in_children(salt: bytes, batches: Iterable[list[str]], count: int) -> Itera
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                env=os.environ
+                | {"PYTHONPATH": os.pathsep.join(entry or "." for entry in sys.path)},
             )
             stack.callback(_stop, child)
             idle.put(child)

@@ -64,7 +64,10 @@ def load(
             census = writer.census()
             _check_size(census.people, population, same_people)
             where = placement(salt, id_rule)
-            writer.finish(StoreInfo(where, survey.kept, census.people, survey.id_columns, columns))
+            writer.finish(
+                StoreInfo(where, survey.kept, census.people, survey.id_columns, columns),
+                lambda share: report("Sorting", int(share * survey.kept), survey.kept),
+            )
         report("Sorting", survey.kept, survey.kept)
         publish(built, target)
     _remark_on(census, survey.kept, id_rule, remarks)
@@ -160,9 +163,12 @@ def _explained(target: Path) -> Iterator[None]:
             f"The load failed at '{printable(str(error.filename or target.parent))}': "
             f"{error.strerror or error}. Check the path, its permissions and the free disk space."
         ) from None
-    except duckdb.Error as error:
-        if isinstance(error, duckdb.InterruptException):
+    except RuntimeError as error:
+        # This is what DuckDB makes of a signal that comes while it is working.
+        if str(error) == "Query interrupted":
             raise KeyboardInterrupt from None
+        raise
+    except duckdb.Error as error:
         raise InputError(
             f"The store could not be written ({printable(str(error), 300)}). The old data is "
             "unchanged. Check the free disk space and memory, and load again."

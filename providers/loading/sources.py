@@ -25,6 +25,8 @@ from providers.loading.table import Table
 
 _POSTGRES = re.compile(r"(?i)\s*((jdbc:)?postgres(ql)?(\+\w+)?://|(host|dbname|user|service)=)")
 _MAY_HOLD_PASSWORD = re.compile(r"(?is)://|:.*@|(password|pwd)\s*=")
+# A comment or a fence above the objects is not JSON, but it is the JSON reader that can say so.
+_JSON = re.compile(r'(?:(?:#|//|```).*\n\s*)*(\[\s*)?\{\s*["}]|\[\s*\]\s*$')
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
@@ -92,7 +94,7 @@ def _open_file(
     encoding = settle_encoding(path, options.encoding, remarks)
     with path.open(encoding=encoding) as file:
         opening = file.read(4096).lstrip(SPACES)
-    if json := re.match(r'(\[\s*)?\{\s*["}]|\[\s*\]\s*$', opening):
+    if json := _JSON.match(opening):
         _allow(options, {"encoding"}, "JSON")
         return nullcontext(read_json(path, encoding, json[0].startswith("["), remarks))
     if re.match(r"(?i)<(\?xml|!doctype|html|table)|%PDF", opening):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from mpc.schema import ColumnType
 from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo
 from providers.loading.duck import connect
 from providers.loading.hashing import WORDS
+
+_TICK_SECONDS = 0.2
 
 
 class Census(NamedTuple):
@@ -55,17 +58,20 @@ class Writer:
 
     def census(self) -> Census:
         # A point stands for its ID, and two of its words are quicker to group than text.
-        people, merged, most_rows = self._db.execute(
+        [counts] = self._run_watched(
             "SELECT count(*), count(*) FILTER (varied), coalesce(max(n), 0) FROM ("
             "SELECT count(*) AS n, min(spelling) != max(spelling) AS varied "
-            "FROM staged GROUP BY p0, p1)"
-        ).fetchall()[0]
-        return Census(people, merged, most_rows)
+            "FROM staged GROUP BY p0, p1)",
+            lambda _: None,
+        )
+        return Census(*counts)
 
-    def finish(self, info: StoreInfo) -> None:
+    def finish(self, info: StoreInfo, progress: Callable[[float], None]) -> None:
+        """`progress` is given the share that is done."""
         self._db.execute("BEGIN")
-        self._db.execute(
-            f"INSERT INTO facts SELECT {', '.join(self._types)} FROM staged ORDER BY position, id"
+        self._run_watched(
+            f"INSERT INTO facts SELECT {', '.join(self._types)} FROM staged ORDER BY position, id",
+            progress,
         )
         self._db.execute(
             "INSERT INTO meta VALUES ('format', ?), ('info', ?)",
@@ -77,3 +83,16 @@ class Writer:
 
     def close(self) -> None:
         self._db.close()
+
+    def _run_watched(self, sql: str, progress: Callable[[float], None]) -> list[Any]:
+        """Runs a long statement in a thread, so that this one can report and take Ctrl-C."""
+        with ThreadPoolExecutor(1) as thread:
+            result = thread.submit(lambda: self._db.execute(sql).fetchall())
+            try:
+                while not wait([result], _TICK_SECONDS).done:
+                    if (percent := self._db.query_progress()) >= 0:
+                        progress(min(percent / 100, 1))
+            except BaseException:
+                self._db.interrupt()
+                raise
+            return result.result()
