@@ -1,0 +1,1 @@
+"""The speed benchmarks: hushcount beside its peers, and alone. See docs/benchmarks.md."""

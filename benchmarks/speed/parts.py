@@ -1,0 +1,154 @@
+"""What each part measures. Parts that run together share their tables and their measurements."""
+
+import time
+from functools import cache
+from statistics import median
+
+from benchmarks.speed import bare, delay, peers, queries
+from benchmarks.speed.tables import Tables
+from mpc.workers import cores
+
+PROVIDER_COUNTS = (2, 3, 4, 8, 16)
+
+
+class Bench:
+    """Sizes go by name: `small`, `main` and `large`, which is ten times `main`."""
+
+    def __init__(self, arguments, scratch, stack):
+        self._arguments = arguments
+        self._scratch, self._stack = scratch, stack
+        self._shapes = {
+            "small": (arguments.small, max(PROVIDER_COUNTS)),
+            "main": (arguments.people, 4),
+            "large": (10 * arguments.people, 2),
+        }
+        self.tables, self.ours, self.peer = map(cache, (self._tables, self._ours, self._peer))
+        self._threads = cache(self._faster_threads)
+
+    def runs(self, usual):
+        return self._arguments.runs or usual
+
+    def _tables(self, size):
+        return Tables(self._scratch / size, *self._shapes[size], self._stack)
+
+    def _ours(self, size, k, kind, route="direct", portable=False):
+        started, tables = time.monotonic(), self.tables(size)
+        if kind == "whole":
+            runs = 1 if size == "large" or k == 16 else 3
+        else:
+            runs = 3 if portable or k > 4 else 9
+        truth = tables.truth(k)
+        found = queries.series(tables.sandbox(k), truth, kind, route, portable, self.runs(runs))
+        found |= {"people": tables.people, "k": k, "kind": kind, "route": route, "truth": truth}
+        _say(f"hushcount, {kind}, {route}, {found['path']}", found, started)
+        return found | tables.load_costs()
+
+    def _peer(self, size, k, protocol):
+        started, tables = time.monotonic(), self.tables(size)
+        threads = self._threads(k, protocol)
+        runs = [self._peer_run(size, k, protocol, threads) for _ in range(self.runs(3))]
+        title = peers.PROTOCOLS[protocol][0]
+        found = {"title": title, "package": peers.pinned(protocol), "threads": threads}
+        found |= {"people": tables.people, "k": k, "truth": tables.truth(k), "runs": runs}
+        _say(title, found, started)
+        return found
+
+    def _faster_threads(self, k, protocol):
+        """SecretFlow's own choice of threads (None) or one a core, by a trial on small tables."""
+        if protocol == "OPENMINED":
+            return None
+        return min(
+            (cores(), None), key=lambda n: self._peer_run("small", k, protocol, n)["seconds"]
+        )
+
+    def _peer_run(self, size, k, protocol, threads):
+        arguments, tables = self._arguments, self.tables(size)
+        driver = peers.PROTOCOLS[protocol][1]
+        python = peers.installed(driver, arguments.environments, arguments.peer_python)
+        return peers.run(python, protocol, tables.matching_ids(k), tables.truth(k), threads)
+
+
+def _say(title, found, started):
+    seconds = median(run["seconds"] for run in found["runs"])
+    print(
+        f"  {title}, {found['k']} × {found['people']:,}: {seconds:.3g} s "
+        f"({time.monotonic() - started:.0f} s spent)",
+        flush=True,
+    )
+
+
+# Each part yields its measurements by name, so that they are saved one by one.
+
+
+def against_peers(bench):
+    for k, protocols in ((2, ("ECDH", "RR22")), (4, ("ECDH_NPC", "KKRT_NPC"))):
+        for kind in ("whole", "sampled"):
+            yield f"{kind} {k}", bench.ours("main", k, kind)
+        for protocol in protocols:
+            yield protocol, bench.peer("main", k, protocol)
+    yield "OPENMINED", bench.peer("small", 2, "OPENMINED")
+
+
+def portable(bench):
+    yield "whole", bench.ours("small", 2, "whole", "direct", True)
+    yield "ECDH", bench.peer("small", 2, "ECDH")
+    yield "sampled", bench.ours("main", 2, "sampled", "direct", True)
+    yield "RR22", bench.peer("main", 2, "RR22")
+
+
+def cpu(bench):
+    for name, case in (
+        ("usual", ("main", 2, "whole")),
+        ("usual 4", ("main", 4, "whole")),
+        ("portable", ("small", 2, "whole", "direct", True)),
+    ):
+        found = bench.ours(*case)
+        yield name, found | {"bare": bare.multiplication_seconds(found["path"])}
+
+
+def providers(bench):
+    for k in PROVIDER_COUNTS:
+        for kind in ("sampled", "whole"):
+            yield f"{kind} {k}", bench.ours("small", k, kind)
+
+
+def routes(bench):
+    for case in (
+        ("main", 2, "sampled"),
+        ("main", 4, "sampled"),
+        ("main", 2, "whole"),
+        ("small", 4, "whole"),
+    ):
+        name = f"{case[2]} {case[1]}"
+        yield f"{name} direct", bench.ours(*case)
+        yield f"{name} relay", bench.ours(*case, "relay")
+
+
+def round_trips(bench):
+    tables = bench.tables("small")
+    for k in (2, 4):
+        yield str(k), delay.round_trips(tables.sandbox(k), tables.truth(k), bench.runs(3))
+
+
+def start_up(bench):
+    tables = bench.tables("main")
+    yield "command", queries.start_up(tables.sandbox(2), tables.truth(2), bench.runs(7))
+
+
+def tenfold(bench):
+    for kind in ("sampled", "whole"):
+        for size in ("main", "large"):
+            yield f"{kind} {size}", bench.ours(size, 2, kind)
+    yield "RR22", bench.peer("large", 2, "RR22")
+
+
+PARTS = {
+    "peers": against_peers,
+    "portable": portable,
+    "cpu": cpu,
+    "providers": providers,
+    "routes": routes,
+    "delay": round_trips,
+    "startup": start_up,
+    "tenfold": tenfold,
+}
