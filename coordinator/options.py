@@ -10,8 +10,8 @@ from fractions import Fraction
 from mpc.engines import ENGINE_NAMES, engine_named
 from mpc.errors import InputError, printable, suggestion
 from mpc.plan import MAX_EPSILON
+from mpc.terms import ROUTES
 
-ROUTES = ("direct", "relay")
 BOUNDS = ("exact", "serfling", "hoeffding-kl", "hoeffding")
 
 #: Past this, the risk is smaller than the rounding in the tails that measure it.

@@ -45,9 +45,10 @@ class Terms:
             return (
                 f"the sample would hold under {SMALLEST_SAMPLE} people. Ask for a smaller --error."
             )
-        if plan.window.width > width_for(self.largest_sample, population):
+        largest = self.largest_sample // plan.engine.heft
+        if plan.window.width > width_for(largest, population):
             return (
-                f"its policy allows samples of {self.largest_sample:,} people at most. "
+                f"its policy allows samples of {largest:,} people at most with this engine. "
                 "Ask for a larger --error."
             )
         return None

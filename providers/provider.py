@@ -10,8 +10,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
-from google.protobuf import text_format
-
 from mpc import RELEASE, codec, predicate_wire, x25519
 from mpc.codec import Description
 from mpc.errors import (
@@ -36,6 +34,7 @@ from providers.policy import Policy
 from providers.session import Ticket
 from providers.spending import placement_of
 from providers.store import Snapshot, Store
+from providers.wording import in_words
 
 log = logging.getLogger("hushcount")
 
@@ -101,7 +100,7 @@ class Provider:
             query=plan.query_id.hex(),
             analyst=analyst,
             providers=plan.providers,
-            condition=_shortened(text_format.MessageToString(request.predicate, as_one_line=True)),
+            condition=_shortened(in_words(predicate)),
             engine=plan.engine_name,
             route=request.route,
             window_start=f"{plan.window.start:016x}",

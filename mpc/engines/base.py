@@ -101,6 +101,8 @@ class Engine(ABC):
     delta_reserve: ClassVar[Fraction] = Fraction(0)
     #: How many people to sample when the analyst names no error.
     default_sample: ClassVar[int] = 100_000
+    #: The memory that a person takes, beside the commutative engine. It divides the largest sample.
+    heft: ClassVar[int] = 1
     #: Rough seconds of one core for a unit of `work`, by the path that a provider runs.
     unit_seconds: ClassVar[Mapping[str, float]]
 

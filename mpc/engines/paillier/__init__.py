@@ -33,6 +33,7 @@ class Paillier(Engine):
     #: For a bin that overflows, or two short hashes that collide.
     delta_reserve = Fraction(1, 4)
     default_sample = 10_000
+    heft = 16
     unit_seconds: ClassVar[Mapping[str, float]] = {
         lanes.FAST_PATH: UNIT_SECONDS,
         lanes.PORTABLE_PATH: 4 * UNIT_SECONDS,
