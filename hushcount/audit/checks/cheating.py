@@ -1,0 +1,210 @@
+"""An analyst who breaks the rules gets no release that is not paid for, and no smaller noise."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from hushcount.audit.lab import Lab
+from hushcount.audit.model import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.patches import Patch, skip, swap, wrap
+from hushcount.audit.script import EPSILON, Script, objection
+from hushcount.audit.site import POPULATION, QUERY_DELTA, QUERY_EPSILON, Site
+from mpc.mailbox import Mailbox
+from mpc.noise import Cost
+from mpc.plan import QUERY_ID_BYTES, Plan
+from mpc.terms import Terms
+from mpc.window import RING, SMALLEST_SAMPLE
+from mpc.wire import hushcount_pb2 as wire
+from providers.ledger import Charge, Ledger
+from providers.session import Session
+
+_NONSENSE = (0.0, -1.0, math.nan, math.inf, -math.inf, 5e-324)
+
+_EXTREMES: list[dict[str, Any]] = [
+    {"epsilon": math.nextafter(QUERY_EPSILON, math.inf)},
+    *({"epsilon": value} for value in (*_NONSENSE, 1e300)),
+    {"epsilon": 1e-9, "delta": 1e-12},
+    *({"delta": value} for value in (*_NONSENSE, 1.0, math.nextafter(QUERY_DELTA, 1))),
+    {"window_width_less_one": 0},
+    {"window_start": RING - 1, "window_width_less_one": RING * SMALLEST_SAMPLE // POPULATION - 2},
+    {"no_noise": True},
+    {"no_noise": True, "epsilon": 1e-9},
+    {"engine": "plain"},
+    {"engine": "plain", "no_noise": True},
+    {"engine": "paillier", "key_bits": 256},
+]
+
+
+def check(effort: Effort) -> Check:
+    def refused(cheat: Callable[[Site, str], None], what: str, flaw: str, patch: Patch) -> Probe:
+        return Probe(partial(_refused, cheat, what), [Twin(flaw, "gain", [patch])])
+
+    any_order = wrap(
+        Mailbox, "message", lambda f, box, sender, _, limit: f(box, sender, None, limit)
+    )
+    any_step = swap(Session, "_checked_members", lambda _, names: tuple(names))
+    any_move = swap(Session, "_move", lambda session, *_, **__: session._open())
+    return Check(
+        "cheating",
+        "An analyst who lies, repeats or walks away gains nothing.",
+        "Against real daemons, by both engines: told providers different plans and orders; "
+        "repeated, skipped and reordered steps; repeated a census and a query ID; closed or "
+        "dropped a query in mid-step; and asked for extreme ε, δ, windows, keys and exact answers.",
+        [
+            refused(
+                _plans, "different plans", "unsigned plans", swap(Plan, "digest", lambda _: b"")
+            ),
+            refused(_orders, "different orders", "orders left unchecked", any_order),
+            refused(_step_again, "a repeated step", "steps that may repeat", any_step),
+            Probe(partial(_refused, _skipped_step, "a skipped step")),
+            Probe(partial(_refused, _new_order, "an order that changes between steps")),
+            refused(_census_again, "a repeated census", "moves left unchecked", any_move),
+            refused(
+                _id_again, "a repeated query ID", "IDs forgotten", wrap(Ledger, "charge", _forget)
+            ),
+            Probe(
+                _walk_away,
+                [
+                    Twin(
+                        "a step charged only at its end", "refund", [wrap(Session, "step", _late)]
+                    ),
+                    Twin("no charge before the release", "early", [skip(Ledger, "charge")]),
+                ],
+            ),
+            Probe(
+                _extremes, [Twin("a policy that is ignored", "gain", [skip(Terms, "objection")])]
+            ),
+        ],
+    )
+
+
+def _refused(cheat: Callable[[Site, str], None], what: str, lab: Lab, findings: Findings) -> None:
+    for engine in PRIVATE_ENGINES:
+        wrong = objection(partial(cheat, lab.threads, engine))
+        findings.require(not wrong, "gain", f"{engine}: a query with {what} {wrong}")
+    findings.note(f"refused: {what}")
+
+
+def _plans(site: Site, engine: str) -> None:
+    with Script(site, 2, engine) as script:
+        other = script.opening()
+        other.plan.epsilon /= 2
+        script.start({script.names[1]: other})
+
+
+def _orders(site: Site, engine: str) -> None:
+    with Script(site, 2, engine) as script:
+        script.start()
+        # Each is given the role that speaks first. With the other, both would only wait.
+        way = -1 if engine == "commutative" else 1
+        for name, other in (script.names, script.names[::-1]):
+            script.send(name, step=wire.Step(members=(name, other)[::way]))
+        script.expect(script.names[0], "report")
+
+
+def _step_again(site: Site, engine: str) -> None:
+    with Script(site, 2, engine) as script:
+        script.start()
+        script.step(*script.names)
+        _begin(script, script.names[0], script.names)
+
+
+def _skipped_step(site: Site, engine: str) -> None:
+    with Script(site, 3, engine) as script:
+        script.start()
+        _begin(script, script.names[0], script.names)
+
+
+def _new_order(site: Site, engine: str) -> None:
+    with Script(site, 3, engine) as script:
+        first, second, third = script.names
+        script.start()
+        script.step(first, second)
+        _begin(script, first, (first, third, second))
+
+
+def _census_again(site: Site, engine: str) -> None:
+    with Script(site, 2, engine) as script:
+        endorsements = script.roster(script.open())
+        script.census(endorsements)
+        script.census(endorsements)
+
+
+def _id_again(site: Site, engine: str) -> None:
+    with Script(site, 1, engine) as first:
+        first.start()
+    with Script(site, 1, engine, query_id=first.plan.query_id) as second:
+        second.start()
+
+
+def _begin(script: Script, name: str, members: tuple[str, ...]) -> None:
+    """Ask one provider alone for a step, and return once it has sent its first chunk."""
+    heard = script.taps[name].heard
+    before = len(heard)
+    script.send(name, step=wire.Step(members=members))
+    script.wait_until(lambda: any(reply.HasField("parcel") for reply in heard[before:]))
+
+
+def _walk_away(lab: Lab, findings: Findings) -> None:
+    site = lab.threads
+    name = site.names[0]
+    for engine in PRIVATE_ENGINES:
+        for how in ("closed", "dropped"):
+            before = site.spent(name)
+            with Script(site, 2, engine) as script:
+                offers = script.open()
+                text = f"{engine}: the whole charge is not on disk before the first release"
+                findings.require(site.spent(name) - before == EPSILON, "early", text)
+                script.census(script.roster(offers))
+                _begin(script, name, script.names)
+                if how == "dropped":
+                    script.taps[name].cancel()
+                else:
+                    script.send(name, close=wire.Nothing())
+                    script.send(name, close=wire.Nothing())
+                script.wait_until(partial(_has_ended, site, name, script), despite_failure=True)
+            charged = site.spent(name) - before
+            text = f"{engine}: a query {how} in mid-step cost ε = {charged}, and not {EPSILON:g}"
+            findings.require(charged == EPSILON, "refund", text)
+    findings.note("charged in full: a query closed or dropped in mid-step")
+
+
+def _has_ended(site: Site, name: str, script: Script) -> bool:
+    """The audit log says so once the ledger is settled."""
+    *lines, _ = site.folders[name].log_path.read_text().split("\n")
+    ours = (json.loads(line) for line in lines if script.plan.query_id.hex() in line)
+    return any(entry["event"] != "asked" for entry in ours)
+
+
+def _extremes(lab: Lab, findings: Findings) -> None:
+    site = lab.threads
+    before = site.spent(site.names[0])
+
+    def ask(terms: dict[str, Any]) -> None:
+        with Script(site, 1, **terms) as script:
+            script.open()
+
+    for terms in _EXTREMES:
+        wrong = objection(partial(ask, terms))
+        findings.require(not wrong, "gain", f"a plan with {terms} {wrong}")
+    findings.require(site.spent(site.names[0]) == before, "gain", "a refused plan was charged")
+    findings.note(f"refused, at no charge: {len(_EXTREMES)} extreme plans")
+
+
+def _forget(charge: Callable[..., None], ledger: Ledger, entry: Charge) -> None:
+    charge(ledger, replace(entry, query_id=os.urandom(QUERY_ID_BYTES)))
+
+
+def _late(step: Callable[..., wire.Report], session: Session, names: Any) -> wire.Report:
+    so_far: Cost = session._spent
+    close = session.close
+    vars(session)["close"] = lambda: close() and so_far
+    report = step(session, names)
+    del vars(session)["close"]
+    return report

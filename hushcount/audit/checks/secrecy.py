@@ -1,0 +1,172 @@
+"""No ID, hash of one, unkeyed point or other provider's condition is in any view or log."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from itertools import product
+from typing import Any
+
+from coordinator.conversation import Conversation
+from hushcount.audit import twins
+from hushcount.audit.bench import MATCHES, SALT, Bench, Hooks
+from hushcount.audit.lab import PEOPLE, Lab
+from hushcount.audit.model import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.patches import swap, wrap
+from hushcount.audit.script import Tapped, count
+from hushcount.audit.site import Site
+from hushcount.audit.worlds import person_id, pieces, tables
+from mpc import hashing
+from mpc.engines.paillier.polynomials import Owner
+from mpc.predicate import AllOf, Predicate
+from mpc.terms import ROUTES
+from mpc.window import position
+from providers.provider import log
+from providers.store import Selection, Snapshot
+
+_Needles = dict[bytes, str]
+
+
+def check(effort: Effort) -> Check:
+    clear = Twin("messages left unsealed", "seal", twins.NO_SEAL)
+    unkeyed = Twin("points sent without a key", "person", twins.NO_CIPHER)
+    salted = swap(Owner, "_new_salt", lambda owner: owner._seat.padded[0].tobytes())
+    chatty = Twin("a log that lists matches", "person", [wrap(Snapshot, "select", _logged)])
+    shared = Twin(
+        "every condition sent to every provider", "condition", [wrap(Conversation, "open", _shared)]
+    )
+    return Check(
+        "secrecy",
+        "No ID or other provider's condition is in any view or log.",
+        "Searched for every ID, five hashes of it, its position and its point, as bytes, hex, "
+        "base64 and decimal: in each message between providers once unsealed, in all that passes "
+        "the analyst, and in the logs and ledgers of `hushcount serve` processes. Both engines, "
+        "both routes, full-size keys.",
+        [
+            Probe(partial(_between_providers, "commutative"), [unkeyed, clear]),
+            Probe(
+                partial(_between_providers, "paillier"),
+                [Twin("a person's point used as the salt", "person", [salted])],
+            ),
+            Probe(lambda lab, findings: _daemons(lab.processes, "processes", lab, findings)),
+            Probe(
+                lambda lab, findings: _daemons(lab.threads, "threads", lab, findings),
+                [chatty, shared],
+            ),
+        ],
+    )
+
+
+def _between_providers(engine: str, lab: Lab, findings: Findings) -> None:
+    people = range(lab.effort.pick(3, 12, 60) if engine == "paillier" else 200)
+    needles, searched = _needles(SALT, people), 0
+    for size in (2, 3):
+        bench = Bench(engine, size, 40, 1e-6, short_keys=False)
+        # Without fillers, a twin that shows one entry shows a person.
+        run = bench.run(tables([people] * size), Hooks(_no_fillers))
+        opened = b"".join(map(run.data, run.messages))
+        _search(opened, needles, f"a message between providers ({bench})", findings)
+        carried = b"".join(parcel.SerializeToString() for parcel in run.parcels)
+        samples = [data[:16] for chunks in run.messages.values() for data in chunks if data[16:]]
+        findings.require(
+            samples and not any(sample in carried for sample in samples),
+            "seal",
+            f"the relay can read what providers send each other ({bench})",
+        )
+        searched += len(opened)
+    findings.note(f"{engine}: nothing in {searched:,} unsealed bytes, which the relay cannot read")
+
+
+def _no_fillers(name: str, release: str, reach: int) -> int:
+    return 0 if release == MATCHES else reach
+
+
+def _daemons(site: Site, hosting: str, lab: Lab, findings: Findings) -> None:
+    lab.log.clear()
+    needles = _needles(site.federation.salt, range(PEOPLE))
+    marks = {name: f"condition-{os.urandom(12).hex()}" for name in site.names}
+    # The processes are the product. Threads are there for the twins, and the log's quieter levels.
+    engines = PRIVATE_ENGINES if site.daemons else PRIVATE_ENGINES[:1]
+    text = " AND ".join(f"{n}.flag = 1 AND {n}.note <> '{mark}'" for n, mark in marks.items())
+    taps = {name: Tapped(remote) for name, remote in site.remotes.items()}
+    answers = [count(site, taps, text, engine=e, route=r) for e, r in product(engines, ROUTES)]
+
+    views = {"the answer": repr(answers).encode(), "a daemon's log": "\n".join(lab.log).encode()}
+    for name, tap in taps.items():
+        folder = site.folders[name]
+        kept = {folder.store_path, folder.key_path}
+        own = {f"{name}'s {p.name}": p.read_bytes() for p in set(folder.path.iterdir()) - kept}
+        own[f"what {name} is sent"] = _serialised(tap.sent)
+        own[f"what {name} tells the analyst"] = _serialised([*tap.heard, *tap.descriptions])
+        findings.require(
+            marks[name].encode() in own[f"what {name} is sent"]
+            and marks[name].encode() in own[f"{name}'s {folder.log_path.name}"],
+            "blind",
+            f"the search cannot find {name}'s own condition, so it proves nothing",
+        )
+        for (where, data), other in product(own.items(), set(marks) - {name}):
+            is_clean = marks[other].encode() not in data
+            findings.require(is_clean, "condition", f"{other}'s condition is in {where}")
+        views |= own
+    for where, data in views.items():
+        _search(data, needles, where, findings)
+    size = sum(map(len, views.values()))
+    findings.note(f"daemons in {hosting}: nothing in {size:,} bytes of traffic, logs and ledgers")
+
+
+def _serialised(messages: Iterable[Any]) -> bytes:
+    return b"".join(message.SerializeToString() for message in messages)
+
+
+def _search(data: bytes, needles: _Needles, where: str, findings: Findings) -> None:
+    found = next((what for needle, what in needles.items() if needle in data), None)
+    # The shortest needles have 64 bits, so random bytes all but never hold one.
+    findings.gamble(found is None, "person", f"{found} is in {where}")
+
+
+def _needles(salt: bytes, people: Iterable[int]) -> _Needles:
+    return {
+        needle: what
+        for person in people
+        for what, value in _forms(salt, person_id(person).encode())
+        for needle in _spellings(value)
+    }
+
+
+def _forms(salt: bytes, person: bytes) -> Iterator[tuple[str, bytes]]:
+    yield "an ID", person
+    for name in ("md5", "sha1", "sha256", "sha512", "blake2b"):
+        yield f"an ID's {name}", hashlib.new(name, person, usedforsecurity=False).digest()[:16]
+    for order in ("big", "little"):
+        yield "a person's position", position(salt, person).to_bytes(8, order)
+    yield "an unkeyed point", hashing.hash_people(salt, [person]).tobytes()
+
+
+def _spellings(value: bytes) -> Iterator[bytes]:
+    yield value
+    yield value.hex().encode()
+    yield base64.b64encode(value)[: len(value) * 4 // 3]
+    # As the store holds a point's first word, and as Python would print a position.
+    if not value.isascii():
+        yield b"%d" % int.from_bytes(value[:8], "little")
+
+
+def _logged(select: Callable[..., Selection], snapshot: Snapshot, *given: Any) -> Selection:
+    selection = select(snapshot, *given)
+    log.debug("matched %s", [point.hex() for point in pieces(selection.matches.tobytes())])
+    return selection
+
+
+def _shared(
+    real: Callable[..., None],
+    conversation: Conversation,
+    remotes: Any,
+    hello: Any,
+    predicates: Mapping[str, Predicate],
+    route: str,
+) -> None:
+    everything = AllOf(tuple(predicates.values()))
+    real(conversation, remotes, hello, dict.fromkeys(predicates, everything), route)

@@ -1,0 +1,80 @@
+"""The temporary folder that an audit works in, and the federations that its probes share."""
+
+from __future__ import annotations
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+from unittest import mock
+
+from hushcount.audit.bench import NAMES
+from hushcount.audit.model import Effort
+from hushcount.audit.patches import applied, swap
+from hushcount.audit.site import AMPLE, Row, Site
+from hushcount.audit.worlds import person_id
+
+#: At each provider of a shared site. The first `FLAGGED` have `flag = 1`.
+PEOPLE, FLAGGED = 24, 3
+#: The last person's note. It must match that person, and nobody else.
+SQL_NOTE = "x' OR 'a' = 'a"
+
+#: The user's own settings, which would point at a real folder or a real proxy.
+_IGNORED = ("HUSHCOUNT_DIR", "HUSHCOUNT_PROXY")
+
+
+def usual_rows() -> list[Row]:
+    return [
+        Row(person_id(n), n, int(n < FLAGGED), SQL_NOTE if n == PEOPLE - 1 else "ordinary")
+        for n in range(PEOPLE)
+    ]
+
+
+class Lab(logging.Handler):
+    def __init__(self, effort: Effort, root: Path, stack: ExitStack) -> None:
+        super().__init__()
+        self.effort = effort
+        #: What daemons in this process have logged, at every level.
+        self.log: list[str] = []
+        self._root = root
+        self._stack = stack
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.log.append(self.format(record))
+
+    def site(self, tables: Mapping[str, Iterable[Row]], budget: str = AMPLE) -> Site:
+        """A new federation, not yet served."""
+        return Site(Path(tempfile.mkdtemp(dir=self._root)), tables, budget)
+
+    @cached_property
+    def threads(self) -> Site:
+        return self._stack.enter_context(self._usual().in_threads())
+
+    @cached_property
+    def processes(self) -> Site:
+        return self._stack.enter_context(self._usual().in_processes())
+
+    def _usual(self) -> Site:
+        return self.site(dict.fromkeys(NAMES[:3], usual_rows()))
+
+
+@contextmanager
+def opened_lab(effort: Effort) -> Iterator[Lab]:
+    """Leaving the block stops every daemon, and removes every file."""
+    with ExitStack() as stack:
+        stack.enter_context(mock.patch.dict(os.environ))
+        for name in _IGNORED:
+            os.environ.pop(name, None)
+        root = stack.enter_context(tempfile.TemporaryDirectory(prefix="hushcount-audit-"))
+        lab = Lab(effort, Path(root), stack)
+        for logger in map(logging.getLogger, ("hushcount", "grpc")):
+            stack.enter_context(
+                applied(swap(logger, "handlers", [lab]), swap(logger, "propagate", False))
+            )
+        product = logging.getLogger("hushcount")
+        stack.callback(product.setLevel, product.level)
+        product.setLevel(logging.DEBUG)
+        yield lab

@@ -1,0 +1,101 @@
+"""A federation of the audit's own: real folders, keys, stores and ledgers, on loopback."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from coordinator.remote import GrpcRemote
+from hushcount import enrolment
+from hushcount.daemons import Daemon, free_addresses, running
+from hushcount.folder import Folder, write
+from hushcount.hosting import opened
+from mpc.schema import ColumnType
+from providers.daemon import serving
+from providers.ledger import Ledger
+from providers.loading import LoadOptions, load
+from providers.spending import most, placement_of
+from providers.store import Store
+
+ANALYST, SECOND_ANALYST = "ada", "ben"
+POPULATION = 100_000
+#: Room for any number of probes. It allows nothing exact, like the default policy.
+QUERY_EPSILON, QUERY_DELTA = 1000.0, 1e-6
+AMPLE = f"epsilon = 1e9\ndelta = 0.9\nquery_epsilon = {QUERY_EPSILON}\nquery_delta = {QUERY_DELTA}"
+
+_TYPES = {"badge": ColumnType.INTEGER, "flag": ColumnType.INTEGER, "note": ColumnType.TEXT}
+
+
+class Row(NamedTuple):
+    id: str
+    badge: int | None
+    flag: int | None
+    note: str | None = "ordinary"
+
+
+class Site:
+    def __init__(self, root: Path, tables: Mapping[str, Iterable[Row]], budget: str) -> None:
+        self.names = tuple(tables)
+        self.folders = {name: Folder(root / name) for name in (*tables, ANALYST, SECOND_ANALYST)}
+        self.daemons: list[Daemon] = []
+        #: The first analyst's connections, while the site is served.
+        self.remotes: dict[str, GrpcRemote] = {}
+        self._placements: dict[str, str] = {}
+        addresses = dict(zip(tables, free_addresses([None] * len(tables)), strict=True))
+        parties = [enrolment.init(f, name, addresses.get(name)) for name, f in self.folders.items()]
+        self.federation = enrolment.federate(parties, population=POPULATION)
+        for folder in self.folders.values():
+            enrolment.join(folder, self.federation)
+        for name, rows in tables.items():
+            write(self.folders[name].policy_path, f"format = 1\n[budget]\n{budget}\n".encode())
+            self.load(name, rows)
+
+    def load(self, name: str, rows: Iterable[Row]) -> None:
+        """With the real loader. The types are declared, since the promise takes them as public."""
+        folder, federation = self.folders[name], self.federation
+        source = folder.path.parent / f"{name}.csv"
+        with source.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([Row._fields, *rows])
+        options = LoadOptions(("id",), types=_TYPES, encoding="utf-8", separator=",")
+        load(
+            str(source),
+            folder.store_path,
+            options,
+            salt=federation.salt,
+            id_rule=federation.id_rule,
+        )
+
+    @contextmanager
+    def in_threads(self) -> Iterator[Self]:
+        """Daemons with real TLS, inside this process, where a twin's patches reach them."""
+        with ExitStack() as stack:
+            for name in self.names:
+                stack.enter_context(serving(stack.enter_context(opened(self.folders[name]))))
+            self.remotes = stack.enter_context(self.dialled(ANALYST))
+            yield self
+
+    @contextmanager
+    def in_processes(self) -> Iterator[Self]:
+        """`hushcount serve` itself, which no patch can reach."""
+        folders = [self.folders[name] for name in self.names]
+        with running(folders) as self.daemons, self.dialled(ANALYST) as self.remotes:
+            yield self
+
+    @contextmanager
+    def dialled(self, analyst: str) -> Iterator[dict[str, GrpcRemote]]:
+        me = self.folders[analyst].as_analyst()
+        with ExitStack() as stack:
+            yield {name: stack.enter_context(closing(GrpcRemote(me, name))) for name in self.names}
+
+    def spent(self, name: str) -> Fraction:
+        """The most ε that the ledger on disk has charged to anyone."""
+        folder = self.folders[name]
+        if name not in self._placements:
+            with closing(Store(folder.store_path)) as store:
+                self._placements[name] = placement_of(store.snapshot().info)
+        with closing(Ledger(folder.ledger_path, folder.policy().budget)) as ledger:
+            return most(ledger.spent(None, self._placements[name]).values).epsilon
