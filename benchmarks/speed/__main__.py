@@ -37,8 +37,8 @@ def parse():
     arguments.environments = ROOT / "build" / "peers"
     if unknown := [name for name in arguments.parts if name not in PARTS]:
         parser.error(f"there is no part '{unknown[0]}'. Choose from {', '.join(PARTS)}.")
-    if min(arguments.people, arguments.small) < 10_000:
-        parser.error("--people and --small must be at least 10000, or noise swamps --error 1%.")
+    if arguments.people < 10_000 or arguments.small < 20_000:
+        parser.error("noise swamps --error 1% below --people 10000 or --small 20000.")
     if arguments.runs is not None and arguments.runs < 1:
         parser.error("--runs must be at least 1.")
     if not (arguments.docs / "benchmarks.md").exists():

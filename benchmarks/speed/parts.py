@@ -12,13 +12,14 @@ PROVIDER_COUNTS = (2, 3, 4, 8, 16)
 
 
 class Bench:
-    """Sizes go by name: `small`, `main` and `large`, which is ten times `main`."""
+    """Tables go by name: `small`, `main`, `large`, and `many` for the most providers."""
 
     def __init__(self, arguments, scratch, stack):
         self._arguments = arguments
         self._scratch, self._stack = scratch, stack
         self._shapes = {
-            "small": (arguments.small, max(PROVIDER_COUNTS)),
+            "many": (arguments.small // 2, max(PROVIDER_COUNTS)),
+            "small": (arguments.small, 4),
             "main": (arguments.people, 4),
             "large": (10 * arguments.people, 2),
         }
@@ -34,9 +35,9 @@ class Bench:
     def _ours(self, size, k, kind, route="direct", portable=False):
         started, tables = time.monotonic(), self.tables(size)
         if kind == "whole":
-            runs = 1 if size == "large" or k == 16 else 3
+            runs = 1 if size == "large" or k == 16 or (size, route) == ("main", "relay") else 3
         else:
-            runs = 3 if portable or k > 4 else 9
+            runs = 3 if portable or size == "many" else 9
         truth = tables.truth(k)
         found = queries.series(tables.sandbox(k), truth, kind, route, portable, self.runs(runs))
         found |= {"people": tables.people, "k": k, "kind": kind, "route": route, "truth": truth}
@@ -57,9 +58,14 @@ class Bench:
         """SecretFlow's own choice of threads (None) or one a core, by a trial on small tables."""
         if protocol == "OPENMINED":
             return None
-        return min(
-            (cores(), None), key=lambda n: self._peer_run("small", k, protocol, n)["seconds"]
-        )
+
+        def trial(threads):
+            # Or else the second trial would gain from the first one's cached check of the input.
+            for ids in self.tables("small").matching_ids(k):
+                ids.with_name(f"{ids.name}.meta").unlink(missing_ok=True)
+            return self._peer_run("small", k, protocol, threads)["seconds"]
+
+        return min((cores(), None), key=trial)
 
     def _peer_run(self, size, k, protocol, threads):
         arguments, tables = self._arguments, self.tables(size)
@@ -109,7 +115,7 @@ def cpu(bench):
 def providers(bench):
     for k in PROVIDER_COUNTS:
         for kind in ("sampled", "whole"):
-            yield f"{kind} {k}", bench.ours("small", k, kind)
+            yield f"{kind} {k}", bench.ours("many", k, kind)
 
 
 def routes(bench):
