@@ -96,5 +96,5 @@ def _remove_traces(scratch):
     """SecretFlow writes a trace straight into /tmp, whatever TMPDIR says, and prints its name."""
     for output in scratch.glob("*.out"):
         text = output.read_text(errors="replace")
-        for name in re.findall(r"Trace has been written to (/tmp/psi_\w+\.trace)", text):
+        for name in re.findall(r"Trace has been written to (/tmp/psi_[\w-]+\.trace)", text):
             Path(name).unlink(missing_ok=True)
