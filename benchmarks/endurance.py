@@ -51,9 +51,7 @@ def leaks(root):
                 time.sleep(2)
                 seen[done] = {name: faults.footprint(pid) for name, pid in pids.items()}
                 for name, (memory, threads, files) in seen[done].items():
-                    print(
-                        f"after {done}: {name} {memory / 1e6:.1f} MB, {threads} threads, {files} files"
-                    )
+                    print(f"{done}: {name} {memory / 1e6:.1f} MB, {threads} threads, {files} files")
     for name in pids:
         memory, threads, files = (
             b - a for a, b in zip(seen[50][name], seen[550][name], strict=True)

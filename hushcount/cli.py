@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hushcount.commands import load, provider, query, setup, status, trial
+from hushcount.commands import audit, load, provider, query, setup, status, trial
 from hushcount.terminal import note, say
 from mpc.errors import HushcountError, InputError
 
@@ -23,7 +23,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Try it": [trial.demo, trial.sandbox],
     "Ask": [query.query, status.status],
     "Set up": [setup.init, setup.federate, setup.join, setup.rekey],
-    "Provide": [load.load, provider.serve, provider.budget],
+    "Provide": [load.load, provider.serve, provider.budget, audit.audit],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

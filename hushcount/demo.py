@@ -48,11 +48,9 @@ QUESTIONS = (
     ),
     Question(
         "Nearly everyone meets the last condition, so the bounds meet before the last step.",
-        "census.region = 'north' AND tax.income > 40000 AND clinic.diagnosis <> 'sarcoidosis'",
-        {"error": "2%"},
-        lambda p: (
-            p["region"] == "north" and p["income"] > 40000 and p["diagnosis"] != "sarcoidosis"
-        ),
+        "clinic.diagnosis = 'asthma' AND census.region = 'north' AND tax.income > 10000",
+        {"error": "2%", "epsilon": 2},
+        lambda p: p["diagnosis"] == "asthma" and p["region"] == "north" and p["income"] > 10000,
     ),
     Question(
         "The Paillier engine, on a small sample.",

@@ -30,6 +30,19 @@ _NAME = re.compile(r"[a-z][a-z0-9_]{0,31}")
 _HEADER = re.compile(rb"# hushcount private key, format (\d{1,9})\b")
 _SIGNATURE = ec.ECDSA(hashes.SHA256())
 
+#: gRPC's TLS lets a pinned certificate vouch for others even with CA:false, but not with this.
+_SIGNING_ONLY = x509.KeyUsage(
+    digital_signature=True,
+    content_commitment=False,
+    key_encipherment=False,
+    data_encipherment=False,
+    key_agreement=False,
+    key_cert_sign=False,
+    crl_sign=False,
+    encipher_only=False,
+    decipher_only=False,
+)
+
 
 def checked_name(name: str) -> str:
     if not _NAME.fullmatch(name):
@@ -50,6 +63,7 @@ class Certificate:
             parsed = x509.load_pem_x509_certificate(pem)
             key = parsed.public_key()
             is_authority = parsed.extensions.get_extension_for_class(x509.BasicConstraints).value.ca
+            usage = parsed.extensions.get_extension_for_class(x509.KeyUsage).value
             parsed.verify_directly_issued_by(parsed)
             (_,) = parsed.subject.get_attributes_for_oid(NameOID.COMMON_NAME)
         except (
@@ -63,7 +77,7 @@ class Certificate:
         ):
             raise InputError("a certificate in it is damaged, or is not self-signed") from None
         on_p256 = isinstance(key, ec.EllipticCurvePublicKey) and key.curve.name == "secp256r1"
-        if is_authority or not on_p256:
+        if is_authority or usage != _SIGNING_ONLY or not on_p256:
             raise InputError("a certificate in it was not made by `hushcount init`")
         return cls(parsed.public_bytes(serialization.Encoding.DER))
 
@@ -132,6 +146,7 @@ class Identity:
             .not_valid_before(now - timedelta(days=1))  # for a peer whose clock is behind
             .not_valid_after(now + timedelta(days=days))
             .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+            .add_extension(_SIGNING_ONLY, critical=True)
             .add_extension(x509.ExtendedKeyUsage(uses), critical=False)
             .add_extension(x509.SubjectAlternativeName([x509.DNSName(TLS_NAME)]), critical=False)
             .sign(key, hashes.SHA256())

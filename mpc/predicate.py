@@ -170,6 +170,10 @@ def check_limits(predicate: Predicate) -> None:
     require_at_most(size, MAX_TOTAL_TEXT_BYTES, "bytes of text")
 
 
+def parts_in(predicate: Predicate) -> int:
+    return sum(1 for _ in _nodes(predicate))
+
+
 def require_at_most(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(f"the condition has more than {limit:,} {what}. Make it simpler.")

@@ -16,6 +16,7 @@ from mpc.errors import InputError, printable, suggestion
 from mpc.federation import Federation
 from mpc.noise import Cost
 from mpc.plan import MAX_EPSILON
+from mpc.predicate import MAX_NODES
 from mpc.schema import Schema
 from mpc.terms import ROUTES, Terms
 
@@ -103,6 +104,7 @@ class Limits(_Section):
     queries: Annotated[int, Field(ge=1, le=1024)] = 64
     queries_per_analyst: Annotated[int, Field(ge=1, le=1024)] = 32
     sample: Annotated[int, Field(ge=100)] = 50_000_000
+    condition_parts: Annotated[int, Field(ge=1, le=MAX_NODES)] = MAX_NODES
     query_hours: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 24.0
     silence_seconds: Annotated[float, Field(ge=2, le=3600)] = 20.0
 

@@ -22,7 +22,7 @@ from mpc.errors import (
 )
 from mpc.federation import Federation, Membership
 from mpc.noise import Cost
-from mpc.predicate import check
+from mpc.predicate import check, parts_in
 from mpc.stretches import Stretches
 from mpc.wire import hushcount_pb2 as wire
 from mpc.workers import Workers
@@ -94,6 +94,8 @@ class Provider:
         snapshot = self._snapshot()
         predicate = predicate_wire.decode(request.predicate)
         check(predicate, self.policy.offered(snapshot.info.columns))
+        if parts_in(predicate) > (most := self.policy.limits.condition_parts):
+            raise RefusedError(f"its policy allows {most} parts in a condition. Make it simpler.")
         self.workers.check()
         self.journal.record(
             "asked",

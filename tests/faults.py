@@ -137,7 +137,7 @@ def lose_the_coordinator(site, fault, phase, route):
 
 
 def crash_repeatedly(site, rounds, chance):
-    """kill -9 `a` at random moments. Returns the ε that it was seen to release, and its ledger's."""
+    """kill -9 `a` at random moments. Returns the ε seen to be released, and the ledger's."""
     released = Fraction(0)
 
     def on_reply(name, reply):

@@ -79,6 +79,13 @@ def test_a_withheld_column_is_neither_shown_nor_usable(make_site):
     assert site.spent("a") == 0
 
 
+def test_a_policy_can_cap_a_conditions_size(make_site):
+    federation = make_site(PAIR, policy="[limits]\ncondition_parts = 3").host("a").connect()
+    with pytest.raises(hushcount.RefusedError, match="allows 3 parts"):
+        federation.count("a.x < 1 OR a.x > 5 OR a.x IS NULL")
+    assert federation.count("a.x < 1 OR a.x > 5").budget_left == {"a": 9}
+
+
 def test_a_window_of_under_100_people_is_refused(make_site):
     site = make_site(PAIR).host("a")
     with opened_by_hand(site, window=Window(0, RING // 5 + 1)):
