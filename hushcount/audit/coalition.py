@@ -25,16 +25,7 @@ class Coalition:
     def __init__(self, run: Run, secrets: Secrets, victim: str, everyone: Sequence[int]) -> None:
         self._run, self._victim = run, victim
         self._everyone = points_of(everyone)
-        # That the victim turned one marker into another is plain from the order of the messages.
-        raisings = {
-            point: raising._replace(key=b"") if raising.by == victim else raising
-            for point, raising in secrets.raisings.items()
-        }
-        held = (secrets.paillier_keys, secrets.tally_keys, secrets.scalars, secrets.offsets)
-        self._pool = Secrets(
-            raisings,
-            *({n: v for n, v in kind.items() if n != victim} for kind in (*held, secrets.shares)),
-        )
+        self._pool = secrets.without(victim)
 
     def readings(self) -> dict[str, int]:
         run = self._run
@@ -97,29 +88,39 @@ class Coalition:
                     yield what, seen.count(ZERO)
 
     def _guesses(self, view: StepView) -> Readings:
-        """Suppose that the newcomer holds an entry. Then we know that entry's sum: look for it."""
-        if not view.has_tally or view.members[-1] != self._victim:
+        """Suppose that the victim holds an entry. Then we know that entry's sum: look for it."""
+        if not view.has_tally or self._victim not in view.members[1:][-2:]:
             return
-        pool, ours = self._pool, view.members[:-1]
-        shares = [pool.shares[name][view.index_at(at)] for at, name in enumerate(ours)]
+        pool, place = self._pool, view.members.index(self._victim)
+        shares = [
+            pool.shares[name][view.index_at(at)]
+            for at, name in enumerate(view.members)
+            if at != place
+        ]
         size = len(shares[0])
-        offsets = pool.offsets[ours[0]][(view.step - 1) * size : view.step * size]
+        offsets = pool.offsets[view.members[0]][(place - 1) * size : place * size]
         sums = [sum(column) % ORDER for column in zip(offsets, *shares, strict=True)]
-        mixed = view.tally(view.step, view.step - 1)
-        seen = decrypted(mixed, sum(self._tally_keys(view).values()))
+        if place < view.step:
+            # The newcomer has blinded them first, and is one of us.
+            sums = [m * b for m, b in zip(sums, pool.blindings[view.members[-1]], strict=False)]
+        mixed = view.tally(place, place - 1)
+        seen = decrypted(mixed, sum(k for at, k in self._tally_keys(view).items() if at < place))
         yield "the number of sums that we know", len({times(m) for m in sums if m} & set(seen))
+        if place == view.step:
+            pairs = [(first, plain) for (first, _), plain in zip(mixed, seen, strict=True)]
+            yield "the number of entries that we can follow", self._followed(view, sums, pairs)
 
-        # Blinding alone keeps the ratio of a sum to its ciphertext's randomness, which we chose.
-        logs = {times(k): k for name in ours for k in pool.scalars[name]}
-        hops = [[ZERO] * size, *([c[0] for c in view.tally(at, at + 1)] for at in range(view.step))]
+    def _followed(self, view: StepView, sums: list[int], pairs: list[tuple[bytes, bytes]]) -> int:
+        """Blinding alone keeps the ratio of a sum to its ciphertext's randomness, which is ours."""
+        logs = {times(k): k for name in view.members[:-1] for k in self._pool.scalars[name]}
+        hops = [[first for first, _ in view.tally(at, at + 1)] for at in range(view.step)]
         followed = 0
-        for at, m in enumerate(sums):
+        for m, *firsts in zip(sums, *hops, strict=True):
             if m:
-                added = (less(hops[hop + 1][at], hops[hop][at]) for hop in range(view.step))
+                added = map(less, firsts, [ZERO, *firsts])
                 ratio = m * pow(sum(logs[point] for point in added), -1, ORDER)
-                pairs = zip(mixed, seen, strict=True)
-                followed += any(times(ratio, first) == plain for (first, _), plain in pairs)
-        yield "the number of entries that we can follow through the mix", followed
+                followed += any(times(ratio, first) == plain for first, plain in pairs)
+        return followed
 
     def _tally_keys(self, view: StepView) -> dict[int, int]:
         return {

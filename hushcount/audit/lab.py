@@ -47,7 +47,7 @@ class Lab(logging.Handler):
 
     def site(self, tables: Mapping[str, Iterable[Row]], budget: str = AMPLE) -> Site:
         """A new federation, not yet served."""
-        return Site(Path(tempfile.mkdtemp(dir=self._root)), tables, budget)
+        return Site(Path(tempfile.mkdtemp(dir=self._root)), tables, budget, self._stack)
 
     @cached_property
     def threads(self) -> Site:

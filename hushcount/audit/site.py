@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import csv
+import socket
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from fractions import Fraction
@@ -14,6 +16,7 @@ from hushcount import enrolment
 from hushcount.daemons import Daemon, free_addresses, running
 from hushcount.folder import Folder, write
 from hushcount.hosting import opened
+from mpc.address import Address
 from mpc.schema import ColumnType
 from providers.daemon import serving
 from providers.ledger import Ledger
@@ -38,14 +41,16 @@ class Row(NamedTuple):
 
 
 class Site:
-    def __init__(self, root: Path, tables: Mapping[str, Iterable[Row]], budget: str) -> None:
+    def __init__(
+        self, root: Path, tables: Mapping[str, Iterable[Row]], budget: str, stack: ExitStack
+    ) -> None:
         self.names = tuple(tables)
         self.folders = {name: Folder(root / name) for name in (*tables, ANALYST, SECOND_ANALYST)}
         self.daemons: list[Daemon] = []
         #: The first analyst's connections, while the site is served.
         self.remotes: dict[str, GrpcRemote] = {}
         self._placements: dict[str, str] = {}
-        addresses = dict(zip(tables, free_addresses([None] * len(tables)), strict=True))
+        addresses = dict(zip(tables, _reserved(len(tables), stack), strict=True))
         parties = [enrolment.init(f, name, addresses.get(name)) for name, f in self.folders.items()]
         self.federation = enrolment.federate(parties, population=POPULATION)
         for folder in self.folders.values():
@@ -99,3 +104,15 @@ class Site:
                 self._placements[name] = placement_of(store.snapshot().info)
         with closing(Ledger(folder.ledger_path, folder.policy().budget)) as ledger:
             return most(ledger.spent(None, self._placements[name]).values).epsilon
+
+
+def _reserved(count: int, stack: ExitStack) -> list[Address]:
+    """Loopback addresses. Another program that took one before its daemon would fail the audit."""
+    if sys.platform != "linux":
+        return free_addresses([None] * count)
+    # Linux gives out no port that is bound, yet lets a daemon listen on it.
+    holders = [stack.enter_context(socket.socket()) for _ in range(count)]
+    for holder in holders:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+    return [Address(*holder.getsockname()) for holder in holders]

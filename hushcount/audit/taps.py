@@ -39,7 +39,22 @@ class Secrets:
     tally_keys: dict[str, list[Any]] = field(default_factory=_by_provider)
     scalars: dict[str, list[Any]] = field(default_factory=_by_provider)
     offsets: dict[str, list[Any]] = field(default_factory=_by_provider)
+    blindings: dict[str, list[Any]] = field(default_factory=_by_provider)
     shares: dict[str, list[Any]] = field(default_factory=_by_provider)
+
+    def without(self, victim: str) -> Secrets:
+        """All that the others hold."""
+        # That the victim turned one marker into another is plain from the order of the messages.
+        raisings = {
+            point: raising._replace(key=b"") if raising.by == victim else raising
+            for point, raising in self.raisings.items()
+        }
+        drawn = {
+            kind: {name: values for name, values in held.items() if name != victim}
+            for kind, held in vars(self).items()
+            if held is not self.raisings
+        }
+        return Secrets(raisings, **drawn)
 
     def lineage(self, point: bytes) -> Iterator[Raising]:
         """Back to a person's point, a filler or the base point."""
@@ -69,6 +84,7 @@ def watching() -> Iterator[Secrets]:
         wrap(Tally, "count", count),
         _keeping(Owner, "_new_key", secrets.paillier_keys),
         _keeping(Tally, "_new_secret", secrets.tally_keys),
+        _keeping(Tally, "_blinding", secrets.blindings),
         _keeping(elgamal, "new_scalar", secrets.scalars),
         _keeping(ShareEvaluator, "_offset", secrets.offsets),
     ):

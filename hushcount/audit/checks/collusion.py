@@ -63,7 +63,8 @@ def check(effort: Effort) -> Check:
             3,
             ("short masks", 0, [wrap(ShareEvaluator, "_offset", lambda f, *a: f(*a) % 2**64)]),
             ("no zeros among a tally's dummies", 1, [_noiseless(Tally, "_dummies", 0)]),
-            ("no blinding in a tally", 2, [swap(Tally, "_blinding", lambda _: 1)]),
+            ("no blinding on a tally's way back", 1, [wrap(elgamal, "strip_and_blind", _by_one)]),
+            ("no blinding by a tally's newcomer", 2, [swap(Tally, "_blinding", lambda _: 1)]),
             ("no re-randomising in a tally", 2, [swap(elgamal, "add_and_blind", _blind_only)]),
         ),
     ]
@@ -116,6 +117,10 @@ def _noiseless(owner: type, name: str, at: int) -> Patch:
         return real(role, *given[:at], Draw(0, given[at].reach), *given[at + 1 :])
 
     return wrap(owner, name, around)
+
+
+def _by_one(real: Callable[..., object], secret: int, key: bytes, entries: Any) -> object:
+    return real(secret, key, [(ciphertext, 1, k) for ciphertext, _, k in entries])
 
 
 def _blind_only(key: bytes, entries: Sequence[tuple[bytes, int, int, int]]) -> list[bytes]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -18,7 +18,7 @@ from hushcount.audit.bench import NAMES, Bench, Hooks, Run, Table
 from hushcount.audit.lab import PEOPLE, Lab, usual_rows
 from hushcount.audit.model import PRIVATE_ENGINES, RISK, Check, Effort, Findings, Probe, Twin
 from hushcount.audit.odds import Sequential
-from hushcount.audit.patches import wrap
+from hushcount.audit.patches import Patch, wrap
 from hushcount.audit.script import PATIENCE, Script
 from hushcount.audit.site import Row, Site
 from hushcount.audit.worlds import levelling, person_id, tables
@@ -84,7 +84,7 @@ def check(effort: Effort) -> Check:
             ),
             Probe(
                 _timing,
-                [Twin("a value that slows a query", "time", [wrap(Snapshot, "select", _slow)])],
+                [Twin("a value that slows a query", "time", [_slow()])],
             ),
         ],
     )
@@ -208,9 +208,18 @@ def _sized(describe: Callable[..., Description], provider: Provider, *given: Any
     return replace(description, terms=replace(description.terms, largest_sample=people))
 
 
-def _slow(select: Callable[..., Selection], *given: Any) -> Selection:
-    """The delay grows with what the read took, so that a loaded machine does not hide it."""
-    started = time.perf_counter()
-    if len((selection := select(*given)).matches):
-        time.sleep(6 * _COARSE_SECONDS + 2 * (time.perf_counter() - started))
-    return selection
+def _slow() -> Patch:
+    """The delay follows the pace of the machine, so that load does not hide it."""
+    paces: deque[float] = deque(maxlen=4)
+    ended = 0.0
+
+    def select(real: Callable[..., Selection], *given: Any) -> Selection:
+        nonlocal ended
+        selection = real(*given)
+        paces.append(time.perf_counter() - ended if ended else 0.0)
+        if len(selection.matches):
+            time.sleep(6 * _COARSE_SECONDS + max(paces))
+        ended = time.perf_counter()
+        return selection
+
+    return wrap(Snapshot, "select", select)
