@@ -96,6 +96,10 @@ def test_cells_that_a_spreadsheet_has_damaged(loader):
         assert words in loaded.warned
 
 
+def test_an_impossible_time(loader):
+    assert "Row 2" in loader.refusal(workbook(loader.folder, [["id"], [1e300]], {"A2": "[h]:mm"}))
+
+
 def test_numbers_typed_as_text_beside_real_ones(loader):
     rows = [["id", "x"], ["a", 1.234], ["b", "2,5"], ["c", "#N/A"]]
     assert loader(workbook(loader.folder, rows)).column("x") == [1.234, 2.5, None]

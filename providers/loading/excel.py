@@ -30,6 +30,7 @@ from providers.loading.table import EXACT_BELOW, Row, Table, find_column, quoted
 #: A spreadsheet keeps 15 digits of a number.
 _ROUNDED_FROM = 10**15
 _FULL_SHEETS = (1 << 16, 1 << 20)
+_DAMAGE = (CalamineError, zipfile.BadZipFile, ParseError, ExpatError, KeyError, ValueError)
 
 
 def read_excel(path: Path, options: LoadOptions, remarks: Remarks) -> Table:
@@ -38,9 +39,11 @@ def read_excel(path: Path, options: LoadOptions, remarks: Remarks) -> Table:
         with path.open("rb") as file:
             sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), options, remarks)
         masks = masked_cells(path, sheet.name)
+    except InputError:
+        raise
     except PasswordError:
         raise InputError("The workbook has a password. Save a copy without one.") from None
-    except (CalamineError, zipfile.BadZipFile, ParseError, ExpatError, KeyError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"The workbook cannot be read ({printable(str(error))}). Save it again as .xlsx or CSV."
         ) from None
@@ -93,7 +96,15 @@ def _choose_sheet(
 
 def _values(sheet: CalamineSheet, options: LoadOptions) -> Iterator[tuple[int, Sequence[object]]]:
     # calamine starts at the first row, but at the first column that is in use.
-    return islice(enumerate(sheet.iter_rows() if sheet.end else (), 1), options.skip_first, None)
+    number = 0
+    try:
+        for number, values in enumerate(sheet.iter_rows() if sheet.end else (), 1):
+            if number > options.skip_first:
+                yield number, values
+    except (OverflowError, ValueError):
+        raise InputError(
+            f"Row {number + 1} has a date or a time that is out of range. Mend it or its format."
+        ) from None
 
 
 def _plain(sheet: CalamineSheet, options: LoadOptions) -> Iterator[Row]:
