@@ -34,8 +34,10 @@ class Bench:
 
     def _ours(self, size, k, kind, route="direct", portable=False):
         started, tables = time.monotonic(), self.tables(size)
-        if kind == "whole":
-            runs = 1 if size == "large" or k == 16 or (size, route) == ("main", "relay") else 3
+        if k == 16:
+            runs = 1
+        elif kind == "whole":
+            runs = 1 if size == "large" or (size, route) == ("main", "relay") else 3
         else:
             runs = 3 if portable or size == "many" else 9
         truth = tables.truth(k)

@@ -40,8 +40,9 @@ def series(sandbox, *arguments):
 def _series(sandbox, truth, kind, route, portable, runs):
     query = harness.everyone_flagged(sandbox.providers)
     with harness.daemons_of(sandbox, portable) as running:
-        # This opens the connections and loads the libraries that wait for a first query.
-        running.federation.count(query, route=route, **OPTIONS["tiny"])
+        # This opens the connections and loads the libraries that wait for a first query. It is not
+        # timed, and its large ε spares it the dummies, which with many providers take seconds.
+        running.federation.count(query, route=route, epsilon=50, **OPTIONS["tiny"])
         (path,) = set(running.federation.explain(query).paths.values())
         pids = {**running.pids, "coordinator": os.getpid()}
         idle = {name: harness.memory(pid, "VmRSS") for name, pid in pids.items()}
