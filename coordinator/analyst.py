@@ -13,7 +13,7 @@ from coordinator.conversation import Conversation, Progress
 from coordinator.design import Design
 from coordinator.options import Options
 from coordinator.remote import Remote
-from coordinator.windows import least_spent, left_within
+from coordinator.windows import least_asked
 from mpc import codec
 from mpc.codec import Description
 from mpc.errors import BudgetError, HushcountError
@@ -35,14 +35,14 @@ class _Draft:
     descriptions: Mapping[str, Description]
 
     def left(self, name: str) -> tuple[float, float]:
-        return left_within(self.descriptions[name].left, self.plan.window)
+        return self.descriptions[name].left_within(self.plan.window)
 
     def too_poor(self) -> list[str]:
-        cost = self.plan.cost
+        window, cost = self.plan.window, self.plan.cost
         return [
             name
-            for name in self.plan.providers
-            if (left := self.left(name))[0] < float(cost.epsilon) or left[1] < float(cost.delta)
+            for name, description in self.descriptions.items()
+            if not description.can_pay(window, float(cost.epsilon), float(cost.delta))
         ]
 
 
@@ -68,11 +68,11 @@ class Analyst:
     def explain(self, text: str, options: Options) -> Explanation:
         query, design = self._understand(text, options)
         draft = self._draft(query, design)
-        population = self.federation.population
+        facts = (self.federation.population, self.federation.same_people)
         obstacles = [
             f"{name}: {objection}"
             for name, description in draft.descriptions.items()
-            if (objection := description.terms.objection(draft.plan, options.route, population))
+            if (objection := description.terms.objection(draft.plan, options.route, *facts))
         ]
         obstacles += [
             f"{name}: its budget for these people is too low." for name in draft.too_poor()
@@ -95,18 +95,18 @@ class Analyst:
 
     def _draft(self, query: sql.Query, design: Design) -> _Draft:
         descriptions = {}
-        for name, heard in self.survey(query.providers).items():
-            if isinstance(heard, HushcountError):
-                raise heard
-            descriptions[name] = heard
+        for name, outcome in self.survey(query.providers).items():
+            if isinstance(outcome, HushcountError):
+                raise outcome
+            descriptions[name] = outcome
         predicates = query.bind({name: each.columns for name, each in descriptions.items()})
         options = design.options
-        budgets = [each.left for each in descriptions.values()]
+        heard = list(descriptions.values())
         plan = Plan(
             query_id=os.urandom(QUERY_ID_BYTES),
             providers=query.providers,
             engine_name=options.engine,
-            window=least_spent(design.width, budgets, options.epsilon, options.delta),
+            window=least_asked(design.width, heard, options.epsilon, options.delta),
             epsilon=options.epsilon,
             delta=options.delta,
             noisy=options.noisy,

@@ -73,6 +73,9 @@ class Options:
                 f"the {chosen.name} engine has no parallel form. "
                 "Drop --parallel, or add --engine plain."
             )
+        if _delta(delta) < chosen.least_delta:
+            advice = f"The {chosen.name} engine needs {chosen.least_delta:g} or more."
+            raise _bad("--delta", delta, advice)
         return cls(
             error=None if error is None else _tolerance(error),
             confidence=_confidence(confidence),

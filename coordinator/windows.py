@@ -1,6 +1,9 @@
-"""Which window to sample: the least spent of those that start on a multiple of their width.
+"""Which window to sample, of those that start on a multiple of their width.
 
 Budget is spent only on the people in a window, so moving on to fresh people makes it go further.
+But the least *spent* window would be a biased one: a query that stops early is refunded, and it stops
+early where its sample happens to be extreme. So windows are ranked by what was *asked* of them, which
+owes nothing to their people. What is left counts only to rule out those that cannot pay.
 """
 
 from __future__ import annotations
@@ -10,38 +13,31 @@ import secrets
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import TypeAlias
 
-from mpc.stretches import Stretches
+from mpc.codec import Description
 from mpc.window import RING, Window
 
-#: One provider's ε and δ that are left, around the ring.
-Left: TypeAlias = Stretches[tuple[float, float]]
 
-
-def left_within(left: Left, window: Window) -> tuple[float, float]:
-    epsilons, deltas = zip(*left.within(window), strict=True)
-    return min(epsilons), min(deltas)
-
-
-def least_spent(width: int, budgets: Sequence[Left], epsilon: float, delta: float) -> Window:
+def least_asked(
+    width: int, providers: Sequence[Description], epsilon: float, delta: float
+) -> Window:
     """At random among equals, so that analysts who ask at once seldom meet."""
     slots = -(-RING // width)
     # There may be billions of slots, but all those between two of these edges are alike.
     edges = {0, slots - 1, slots}
-    for left in budgets:
-        for start in left.starts:
+    for provider in providers:
+        for start in (*provider.left.starts, *provider.asked.starts):
             edges |= {start // width, start // width + 1}
     runs = list(pairwise(sorted(edges)))
 
-    def room(slot: int) -> tuple[float, float]:
-        """Queries like this that the poorest provider can still take; then everyone's ε."""
-        lefts = [left_within(left, Window(slot * width, width)) for left in budgets]
-        return min(min(e / epsilon, d / delta) for e, d in lefts), math.fsum(e for e, _ in lefts)
+    def rank(slot: int) -> tuple[bool, float]:
+        window = Window(slot * width, width)
+        can_pay = all(provider.can_pay(window, epsilon, delta) for provider in providers)
+        return not can_pay, math.fsum(max(provider.asked.within(window)) for provider in providers)
 
-    rooms = [room(first) for first, _ in runs]
-    most = max(rooms)
-    best = [run for run, found in zip(runs, rooms, strict=True) if found == most]
+    ranks = [rank(first) for first, _ in runs]
+    lowest = min(ranks)
+    best = [run for run, found in zip(runs, ranks, strict=True) if found == lowest]
     totals = list(accumulate(end - first for first, end in best))
     pick = secrets.randbelow(totals[-1])
     at = bisect_right(totals, pick)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
+from itertools import chain, pairwise
 
 from mpc.errors import ProtocolError, RefusedError
 from mpc.federation import Federation
@@ -87,15 +87,18 @@ class Description:
     #: The ε and δ that this analyst may still spend.
     left: Stretches[tuple[float, float]]
     release: str
+    #: The ε that all queries have asked for, before refunds.
+    asked: Stretches[float] = field(default_factory=lambda: Stretches.level(0.0))
+
+    def left_within(self, window: Window) -> tuple[float, float]:
+        return _least(self.left.within(window))
+
+    def can_pay(self, window: Window, epsilon: float, delta: float) -> bool:
+        epsilon_left, delta_left = self.left_within(window)
+        return epsilon <= epsilon_left and delta <= delta_left
 
     def encode(self) -> wire.Description:
-        terms, left = self.terms, self.left
-        stride = math.ceil(len(left.starts) / _MOST_STRETCHES)
-        stretches = []
-        for at in range(0, len(left.starts), stride):
-            epsilon, delta = map(min, zip(*left.values[at : at + stride], strict=True))
-            rest = wire.Amount(epsilon=epsilon, delta=delta)
-            stretches.append(wire.Stretch(start=left.starts[at], left=rest))
+        terms = self.terms
         return wire.Description(
             columns=[wire.Column(name=name, type=kind) for name, kind in self.columns.items()],
             path=self.path,
@@ -106,17 +109,30 @@ class Description:
                 exact=terms.exact,
                 largest_sample=terms.largest_sample,
             ),
-            left=stretches,
+            left=[
+                wire.Stretch(start=start, left=wire.Amount(epsilon=epsilon, delta=delta))
+                for start, (epsilon, delta) in self.left.merged(_MOST_STRETCHES, _least)
+            ],
+            asked=[
+                wire.Level(start=start, epsilon=epsilon)
+                for start, epsilon in self.asked.merged(_MOST_STRETCHES, max)
+            ],
             release=self.release,
         )
 
     @classmethod
     def decode(cls, message: wire.Description) -> Description:
-        starts = [stretch.start for stretch in message.left]
-        left = [(stretch.left.epsilon, stretch.left.delta) for stretch in message.left]
-        if starts[:1] != [0] or any(a >= b for a, b in pairwise(starts)):
-            raise ProtocolError("its account of the budget is out of order")
-        if not all(0 <= value < math.inf for pair in left for value in pair):
+        left = Stretches(
+            [stretch.start for stretch in message.left],
+            [(stretch.left.epsilon, stretch.left.delta) for stretch in message.left],
+        )
+        asked = Stretches(
+            [level.start for level in message.asked], [level.epsilon for level in message.asked]
+        )
+        for starts in (left.starts, asked.starts):
+            if starts[:1] != [0] or any(a >= b for a, b in pairwise(starts)):
+                raise ProtocolError("its account of the budget is out of order")
+        if not all(0 <= value < math.inf for value in chain(asked.values, *left.values)):
             raise ProtocolError("its account of the budget holds an impossible amount")
         # A later release may offer types that this one cannot ask about.
         known = {kind.value: kind for kind in ColumnType}
@@ -132,6 +148,12 @@ class Description:
                 terms.exact,
                 terms.largest_sample,
             ),
-            Stretches(starts, left),
+            left,
             message.release,
+            asked,
         )
+
+
+def _least(amounts: list[tuple[float, float]]) -> tuple[float, float]:
+    epsilons, deltas = zip(*amounts, strict=True)
+    return min(epsilons), min(deltas)

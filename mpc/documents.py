@@ -11,6 +11,8 @@ from mpc.errors import InputError, printable, suggestion
 
 Value = TypeVar("Value")
 
+_TOO_LARGE = "a number in it is too large"
+
 
 def parse(data: bytes, newest: int) -> dict[str, Any]:
     """The document's fields, less `format`, however an editor or a mail client saved it."""
@@ -21,8 +23,22 @@ def parse(data: bytes, newest: int) -> dict[str, Any]:
         raise InputError("it is not UTF-8 text") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"it is not valid TOML: {printable(str(error))}") from None
+    except ValueError:
+        raise InputError(_TOO_LARGE) from None
+    _check_integers(fields)
     check_format(take(fields, "format", int), newest)
     return fields
+
+
+def _check_integers(fields: dict[str, Any]) -> None:
+    """TOML's integers have 64 bits, but Python's reader takes any."""
+    waiting: list[Any] = [fields]
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, dict | list):
+            waiting += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, int) and not -(2**63) <= value < 2**63:
+            raise InputError(_TOO_LARGE)
 
 
 def check_format(found: int, newest: int) -> None:

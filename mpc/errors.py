@@ -42,8 +42,8 @@ class ProtocolError(RefusedError):
 class QueryClosedError(UnavailableError):
     """The query was closed while this thread was still working on it."""
 
-    def __init__(self) -> None:
-        super().__init__("the query was closed")
+    def __init__(self, message: str = "the query was closed") -> None:
+        super().__init__(message)
 
 
 def blamed(provider: str, error: HushcountError) -> HushcountError:
@@ -52,8 +52,7 @@ def blamed(provider: str, error: HushcountError) -> HushcountError:
     text = str(error)
     if not text.endswith((".", "?")):
         text += ". Ask again, and tell its operator if this repeats."
-    kind = UnavailableError if isinstance(error, UnavailableError) else type(error)
-    return kind(f"{provider} {verb}: {text}")
+    return type(error)(f"{provider} {verb}: {text}")
 
 
 def printable(text: str, limit: int = 200) -> str:

@@ -25,6 +25,8 @@ MAX_REACH = 100_000
 
 #: Covers the rounding in `_log_edge`, so that rounding can only make X larger.
 _LOG_MARGIN = 1e-9
+#: About the share of draws that fall within reach. With ε far below δ, a draw would never end.
+_LEAST_SPAN = 0.01
 _SAMPLER_LOCK = threading.Lock()
 
 
@@ -85,18 +87,19 @@ class Noise:
         """Fresh noise from the operating system's generator."""
         if self.reach == 0:
             return Draw(0, 0)
-        with _SAMPLER_LOCK:
-            sample = _laplace(self.scale)
-            while abs(offset := sample(0)) > self.reach:
-                pass
-        return Draw(self.reach + offset, self.reach)
+        while True:
+            with _SAMPLER_LOCK:
+                offset = _laplace(self.scale)(0)
+            if abs(offset) <= self.reach:
+                return Draw(self.reach + offset, self.reach)
 
 
 NO_NOISE = Noise(0.0, 0)
 
 
 def _fits(epsilon: float, delta: float, reach: int) -> bool:
-    return _log_edge(epsilon, reach) + _LOG_MARGIN <= math.log(delta)
+    is_drawable = epsilon * reach >= _LEAST_SPAN
+    return is_drawable and _log_edge(epsilon, reach) + _LOG_MARGIN <= math.log(delta)
 
 
 def _log_edge(epsilon: float, reach: int) -> float:

@@ -41,6 +41,12 @@ class Schedule:
     misses: Release | None
     steps: tuple[Release, ...]
 
+    @property
+    def most_dummies(self) -> int:
+        """A bound on the fillers and dummies in any one list."""
+        members = len(self.steps) + 1
+        return 2 * (self.matches.noise.reach + members * sum(s.noise.reach for s in self.steps))
+
     @classmethod
     def dividing(
         cls, budget: Cost | None, providers: int, same_people: bool, engine: Engine
@@ -93,6 +99,10 @@ class Plan:
         if not 0 < self.delta < 1:
             raise ProtocolError("δ must be above 0 and below 1")
         engine = self.engine
+        if self.delta < engine.least_delta:
+            raise ProtocolError(
+                f"the {engine.name} engine needs δ of {engine.least_delta:g} or more"
+            )
         if self.key_bits not in engine.key_sizes:
             raise ProtocolError(f"the {engine.name} engine has no {self.key_bits}-bit keys")
         if self.noisy and not engine.private:

@@ -127,7 +127,7 @@ NOBODY: Predicate = AnyOf(())
 def check(predicate: Predicate, schema: Schema) -> None:
     """Raises `InputError` unless the predicate is within the limits and suits these columns."""
     check_limits(predicate)
-    for node in _nodes(predicate):
+    for node in nodes_of(predicate):
         names = _columns(node)
         for name in names:
             if name not in schema:
@@ -151,7 +151,7 @@ def check(predicate: Predicate, schema: Schema) -> None:
 
 def check_limits(predicate: Predicate) -> None:
     """The part of `check` that needs no schema."""
-    nodes = list(_nodes(predicate))
+    nodes = list(nodes_of(predicate))
     listed = sum(len(node.values) for node in nodes if isinstance(node, In))
     require_at_most(listed, MAX_LIST_VALUES, "values in its IN lists")
     patterns = [node for node in nodes if isinstance(node, Like)]
@@ -170,10 +170,6 @@ def check_limits(predicate: Predicate) -> None:
     require_at_most(size, MAX_TOTAL_TEXT_BYTES, "bytes of text")
 
 
-def parts_in(predicate: Predicate) -> int:
-    return sum(1 for _ in _nodes(predicate))
-
-
 def require_at_most(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(f"the condition has more than {limit:,} {what}. Make it simpler.")
@@ -189,7 +185,7 @@ def looks_like_id(name: str) -> bool:
     return _ID_LIKE.fullmatch(name) is not None
 
 
-def _nodes(predicate: Predicate) -> Iterator[Predicate]:
+def nodes_of(predicate: Predicate) -> Iterator[Predicate]:
     waiting, count = [(predicate, 1)], 1
     while waiting:
         node, depth = waiting.pop()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -33,6 +33,14 @@ class Stretches(Generic[Value]):
             first = bisect_right(self.starts, start) - 1
             found += self.values[first : bisect_left(self.starts, end)]
         return found
+
+    def merged(
+        self, most: int, combine: Callable[[list[Value]], Value]
+    ) -> Iterator[tuple[int, Value]]:
+        """Each start and its value, with neighbours combined until there are at most `most`."""
+        stride = -(-len(self.starts) // most)
+        for at in range(0, len(self.starts), stride):
+            yield self.starts[at], combine(self.values[at : at + stride])
 
     def change(self, window: Window, function: Callable[[Value], Value]) -> None:
         for start, end in window.spans():

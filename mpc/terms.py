@@ -23,7 +23,9 @@ class Terms:
     exact: bool
     largest_sample: int
 
-    def objection(self, plan: Plan, route: str, population: int) -> str | None:
+    def objection(
+        self, plan: Plan, route: str, population: int, same_people: bool = False
+    ) -> str | None:
         """Why a provider on these terms refuses the plan. It rests on public facts alone."""
         if plan.engine_name not in self.engines:
             return (
@@ -50,6 +52,11 @@ class Terms:
             return (
                 f"its policy allows samples of {largest:,} people at most with this engine. "
                 "Ask for a larger --error."
+            )
+        if (dummies := plan.schedule(same_people).most_dummies) > largest:
+            return (
+                f"this noise needs up to {dummies:,} dummy values in a list, and its policy allows "
+                f"{largest:,} with this engine. Raise --epsilon."
             )
         return None
 

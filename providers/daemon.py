@@ -24,9 +24,9 @@ from mpc.engines import engine_named
 from mpc.errors import HushcountError, InputError
 from mpc.net.dialling import SHARED_OPTIONS
 from mpc.noise import Noise
-from mpc.plan import MAX_PROVIDERS
 from mpc.wire import hushcount_pb2, hushcount_pb2_grpc
 from providers.desk import Desk
+from providers.gate import Gate
 from providers.metrics import served_metrics
 from providers.peers import Peers
 from providers.provider import Provider, check_fit, log
@@ -81,10 +81,14 @@ def serving(provider: Provider, address: Address | None = None) -> Iterator[Addr
             )
             provider.metrics = stack.enter_context(served)
 
-        # Each query holds a thread for its analyst, and one for each peer that sends to it.
-        calls = provider.policy.limits.queries * MAX_PROVIDERS + 64
+        # For each query, a peer may have one greeting and one delivery open. Threads are made
+        # only as calls need them.
+        gate = Gate(calls_each := 2 * provider.policy.limits.queries + 16)
+        calls = calls_each * len(provider.me.federation.parties) + 64
         threads = stack.enter_context(ThreadPoolExecutor(calls, thread_name_prefix="call"))
-        server = grpc.server(threads, options=_OPTIONS, maximum_concurrent_rpcs=calls)
+        server = grpc.server(
+            threads, interceptors=[gate], options=_OPTIONS, maximum_concurrent_rpcs=calls
+        )
         hushcount_pb2_grpc.add_ProviderServicer_to_server(Service(provider, desk), server)  # type: ignore[no-untyped-call]
         checks = health.HealthServicer()
         checks.set(_SERVICE, health_pb2.HealthCheckResponse.SERVING)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from mpc.errors import ProtocolError, RefusedError, UnavailableError
 from providers.exchange import CourierFactory, Exchange
 from providers.provider import Provider
+from providers.throttle import Throttle
 
 _STOPPING = "it is shutting down. Ask again when it is back."
 
@@ -20,9 +21,16 @@ class Desk:
         #: With each, what cuts its stream. It keeps its place until both it and the stream end.
         self._open: dict[Exchange, Callable[[], object] | None] = {}
         self._stopping = False
+        self._throttle = Throttle(provider.policy.limits.queries_per_hour)
 
     def begin(self, analyst: str, hang_up: Callable[[], object]) -> Exchange:
         limits = self._provider.policy.limits
+        self._provider.check_admitted(analyst)
+        if not self._throttle.allows(analyst):
+            raise RefusedError(
+                f"it takes {limits.queries_per_hour:,} queries an hour from one analyst. Try "
+                "again later."
+            )
         with self._lock:
             if self._stopping:
                 raise UnavailableError(_STOPPING)

@@ -6,6 +6,7 @@ moves run in a thread of their own. Any failure ends the query, and every ending
 
 from __future__ import annotations
 
+import copy
 import threading
 import time
 import traceback
@@ -100,12 +101,14 @@ class Exchange:
                 yield reply
         self._worker.join(_WIND_DOWN_SECONDS)
         if isinstance(self._outcome, HushcountError):
-            raise type(self._outcome)(str(self._outcome))
+            raise copy.copy(self._outcome)
         yield wire.Reply(closed=self._outcome)
 
     def overdue(self) -> HushcountError | None:
         limits, now = self._provider.policy.limits, time.monotonic()
-        if now - self._heard > limits.silence_seconds:
+        # Heartbeats alone do not keep a place for a query that has yet to open.
+        heard = self._heard if self._moves_made else self._started
+        if now - heard > limits.silence_seconds:
             return UnavailableError(
                 f"{self.analyst}'s coordinator was silent for {limits.silence_seconds:g} seconds."
             )
@@ -127,7 +130,7 @@ class Exchange:
                 self._provider.turned_away(self.analyst, self._query_id, error)
             bill.peer_bytes = self._courier.sent_bytes if self._courier else 0
             # A copy, because the error's traceback holds the frames that hold the keys.
-            self._outcome = type(error)(str(error)) if error else bill
+            self._outcome = copy.copy(error) if error else bill
         if self._courier:
             self._courier.close()
         self._moves.put(None)

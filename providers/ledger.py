@@ -40,6 +40,7 @@ CREATE TABLE charges (
     width TEXT NOT NULL,
     epsilon TEXT NOT NULL,
     delta TEXT NOT NULL,
+    asked_epsilon TEXT NOT NULL,
     settled INTEGER NOT NULL DEFAULT 0
 );
 COMMIT;
@@ -54,14 +55,6 @@ class Charge:
     placement: str
     window: Window
     cost: Cost
-
-
-class LedgerFault(UnavailableError):
-    def __init__(self, cause: sqlite3.Error) -> None:
-        super().__init__(
-            f"its ledger cannot be used ({cause}), so it releases nothing. Its operator must "
-            "check the disk."
-        )
 
 
 def create_ledger(path: Path) -> None:
@@ -89,6 +82,7 @@ class Ledger:
         self._database = _opened(path)
         # The sums of the charges since `_since`, good while `_version` stands.
         self._spending = Spending()
+        self._asked = Spending()
         self._since = 0.0
         self._version: int | None = None
 
@@ -101,25 +95,34 @@ class Ledger:
                 raise ProtocolError("this query ID has been used before. Start a new query.")
             self._refuse_overspending(charge)
             window, cost = charge.window, charge.cost
-            amounts = map(str, (window.start, window.width, cost.epsilon, cost.delta))
+            amounts = map(str, (window.start, window.width, cost.epsilon, cost.delta, cost.epsilon))
             at = max(self._clock().timestamp(), self._since)
             self._database.execute(
-                "INSERT INTO charges VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0)",
+                "INSERT INTO charges VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)",
                 (charge.query_id, at, charge.analyst, charge.placement, *amounts),
             )
             self._spending.add(charge.analyst, charge.placement, window, cost)
+            self._asked.add(charge.analyst, charge.placement, window, Cost(cost.epsilon))
 
     def settle(self, charge: Charge, spent: Cost) -> None:
         """Lower a charge to what its query released. Only the first call counts."""
         with self._transaction("IMMEDIATE"):
             changed = self._database.execute(
                 "UPDATE charges SET epsilon = ?, delta = ?, settled = 1 "
-                "WHERE query_id = ? AND NOT settled RETURNING at",
+                "WHERE query_id = ? AND NOT settled RETURNING at, placement",
                 (str(spent.epsilon), str(spent.delta), charge.query_id),
             ).fetchall()
             if changed and changed[0][0] >= self._since:
-                refund = spent - charge.cost
-                self._spending.add(charge.analyst, charge.placement, charge.window, refund)
+                where = (charge.analyst, changed[0][1], charge.window)
+                self._spending.add(*where, spent - charge.cost)
+                if not spent.epsilon:
+                    self._asked.add(*where, Cost(-charge.cost.epsilon))
+
+    def note_that_people_moved(self) -> None:
+        """From now on, the highest spending so far counts against everyone."""
+        with self._transaction("IMMEDIATE"):
+            self._database.execute("UPDATE charges SET placement = '<' || placement")
+            self._version = None
 
     def left(self, analyst: str, placement: str) -> Stretches[Cost]:
         """What this analyst may still spend, at each position."""
@@ -139,6 +142,11 @@ class Ledger:
         """What one analyst, or everyone, has spent in this period, at each position."""
         with self._transaction():
             return self._spending.around(analyst, placement)
+
+    def asked(self, placement: str) -> Stretches[Cost]:
+        """The ε of every query that released anything in this period, before its refund."""
+        with self._transaction():
+            return self._asked.around(None, placement)
 
     def queries(self) -> dict[str, int]:
         """How many queries each analyst has been admitted for in this period."""
@@ -188,7 +196,10 @@ class Ledger:
                 self._database.execute("COMMIT")
             except sqlite3.Error as error:
                 self._version = None
-                raise LedgerFault(error) from None
+                raise UnavailableError(
+                    f"its ledger cannot be used ({error}), so it releases nothing. Its operator "
+                    "must check the disk."
+                ) from None
             finally:
                 with suppress(sqlite3.Error):
                     self._database.rollback()
@@ -200,14 +211,19 @@ class Ledger:
         (version,) = self._database.execute("PRAGMA data_version").fetchone()
         if (version, since) == (self._version, self._since):
             return
-        spending = Spending()
-        for analyst, placement, start, width, epsilon, delta in self._database.execute(
-            "SELECT analyst, placement, start, width, epsilon, delta FROM charges WHERE at >= ?",
+        spending, asked = Spending(), Spending()
+        for analyst, placement, start, width, *amounts in self._database.execute(
+            "SELECT analyst, placement, start, width, epsilon, delta, asked_epsilon "
+            "FROM charges WHERE at >= ?",
             (since,),
         ):
-            cost = Cost(Fraction(epsilon), Fraction(delta))
-            spending.add(analyst, placement, Window(int(start), int(width)), cost)
-        self._spending, self._since, self._version = spending, since, version
+            where = (analyst, placement, Window(int(start), int(width)))
+            epsilon, delta, asked_epsilon = map(Fraction, amounts)
+            spending.add(*where, Cost(epsilon, delta))
+            if epsilon:
+                asked.add(*where, Cost(asked_epsilon))
+        self._spending, self._asked = spending, asked
+        self._since, self._version = since, version
 
 
 def _opened(path: Path) -> sqlite3.Connection:

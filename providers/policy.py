@@ -103,10 +103,18 @@ class Daemon(_Section):
 class Limits(_Section):
     queries: Annotated[int, Field(ge=1, le=1024)] = 64
     queries_per_analyst: Annotated[int, Field(ge=1, le=1024)] = 32
+    queries_per_hour: Annotated[int, Field(ge=1)] = 10_000
     sample: Annotated[int, Field(ge=100)] = 50_000_000
     condition_parts: Annotated[int, Field(ge=1, le=MAX_NODES)] = MAX_NODES
     query_hours: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 24.0
     silence_seconds: Annotated[float, Field(ge=2, le=3600)] = 20.0
+
+
+class Timing(_Section):
+    usual_rows: Annotated[float, Field(ge=1, le=1e6)] = 2.0
+    most_rows: Annotated[int, Field(ge=1, le=10**9)] = 10_000
+    characters: Annotated[int, Field(ge=0, le=10**6)] = 200
+    slowness: Annotated[float, Field(ge=1, le=1000)] = 1.0
 
 
 class Cluster(_Section):
@@ -136,6 +144,7 @@ class Policy(_Section):
     allow: Allow = Allow()
     daemon: Daemon = Daemon()
     limits: Limits = Limits()
+    timing: Timing = Timing()
     cluster: Cluster | None = None
 
     @classmethod

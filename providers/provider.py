@@ -5,10 +5,12 @@ Every refusal here rests on public facts: the plan, the policy, the schema and t
 
 from __future__ import annotations
 
+import json
 import logging
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from hashlib import sha256
 
 from mpc import RELEASE, codec, predicate_wire, x25519
 from mpc.codec import Description
@@ -22,7 +24,7 @@ from mpc.errors import (
 )
 from mpc.federation import Federation, Membership
 from mpc.noise import Cost
-from mpc.predicate import check, parts_in
+from mpc.predicate import check, nodes_of
 from mpc.stretches import Stretches
 from mpc.wire import hushcount_pb2 as wire
 from mpc.workers import Workers
@@ -30,16 +32,18 @@ from providers.journal import Journal
 from providers.layout import StoreInfo, placement
 from providers.ledger import Charge, Ledger
 from providers.metrics import Metrics
+from providers.pacing import allowance
 from providers.policy import Policy
 from providers.session import Ticket
 from providers.spending import placement_of
 from providers.store import Snapshot, Store
+from providers.throttle import Throttle
 from providers.wording import in_words
 
 log = logging.getLogger("hushcount")
 
-#: Of a condition, in the audit log.
-_LOGGED_CHARACTERS = 20_000
+#: Of a condition in the audit log, once it is escaped.
+_LOGGED_BYTES = 4000
 
 
 def check_fit(info: StoreInfo, federation: Federation) -> None:
@@ -68,10 +72,15 @@ class Provider:
     workers: Workers
     metrics: Metrics = field(default_factory=Metrics)
 
+    def __post_init__(self) -> None:
+        # Past this many, a caller's refusals are not logged, or they could fill the disk.
+        self._refusals = Throttle(self.policy.limits.queries_per_hour)
+
     def describe(self, analyst: str, hello: wire.Hello) -> Description:
         self._check_caller(analyst, hello)
         info = self._snapshot().info
         left = self.ledger.left(analyst, placement_of(info))
+        asked = self.ledger.asked(placement_of(info))
         amounts = [(float(cost.epsilon), float(cost.delta)) for cost in left.values]
         return Description(
             self.policy.offered(info.columns),
@@ -79,6 +88,7 @@ class Provider:
             self.policy.terms(),
             Stretches(left.starts, amounts),
             RELEASE,
+            Stretches(asked.starts, [float(cost.epsilon) for cost in asked.values]),
         )
 
     def admit(self, analyst: str, request: wire.Open) -> tuple[Ticket, Charge]:
@@ -88,13 +98,14 @@ class Provider:
         plan = codec.decode_plan(request.plan)
         if self.me.name not in plan.providers or set(plan.providers) - set(federation.providers):
             raise ProtocolError("the plan must list this provider, and only the federation's")
-        if objection := self.policy.terms().objection(plan, request.route, federation.population):
+        facts = (federation.population, federation.same_people)
+        if objection := self.policy.terms().objection(plan, request.route, *facts):
             raise RefusedError(objection)
         schedule = plan.schedule(federation.same_people)
         snapshot = self._snapshot()
         predicate = predicate_wire.decode(request.predicate)
         check(predicate, self.policy.offered(snapshot.info.columns))
-        if parts_in(predicate) > (most := self.policy.limits.condition_parts):
+        if len(list(nodes_of(predicate))) > (most := self.policy.limits.condition_parts):
             raise RefusedError(f"its policy allows {most} parts in a condition. Make it simpler.")
         self.workers.check()
         self.journal.record(
@@ -113,7 +124,11 @@ class Provider:
         )
         charge = Charge(plan.query_id, analyst, placement_of(snapshot.info), plan.window, plan.cost)
         self.ledger.charge(charge)
-        return Ticket(plan, schedule, partial(snapshot.select, plan.window, predicate)), charge
+        people = federation.population * plan.window.share
+        hold = allowance(predicate, people, self.policy.timing) if plan.noisy else 0.0
+        return Ticket(
+            plan, schedule, partial(snapshot.select, plan.window, predicate), hold
+        ), charge
 
     def settle(self, charge: Charge, spent: Cost, error: HushcountError | None) -> wire.Bill:
         """Refund what a closed query did not release. If that cannot be written, it all stands."""
@@ -137,8 +152,11 @@ class Provider:
         return wire.Bill(charged=codec.amount(spent), left=codec.amount(left))
 
     def turned_away(self, caller: str, query_id: bytes, error: HushcountError) -> None:
-        reason = printable(str(error), 1000)
-        self._log_end("refused", query=query_id[:16].hex(), analyst=caller, reason=reason)
+        if self._refusals.allows(caller):
+            reason = printable(str(error), 1000)
+            self._log_end("refused", query=query_id[:16].hex(), analyst=caller, reason=reason)
+        else:
+            self.metrics.ended("refused")
 
     def _log_end(self, event: str, **facts: object) -> None:
         self.metrics.ended(event)
@@ -156,6 +174,9 @@ class Provider:
 
     def _check_caller(self, analyst: str, hello: wire.Hello) -> None:
         codec.check_hello(hello, self.me.federation)
+        self.check_admitted(analyst)
+
+    def check_admitted(self, analyst: str) -> None:
         if not self.policy.admits(analyst):
             raise RefusedError(f"its policy does not admit {analyst}. Ask its operator.")
 
@@ -172,4 +193,7 @@ class Provider:
 
 
 def _shortened(text: str) -> str:
-    return text if len(text) <= _LOGGED_CHARACTERS else text[:_LOGGED_CHARACTERS] + " …"
+    start = text[:_LOGGED_BYTES]
+    while len(json.dumps(start)) > _LOGGED_BYTES:
+        start = start[: len(start) * 3 // 4]
+    return text if start == text else f"{start} … (SHA-256 {sha256(text.encode()).hexdigest()})"

@@ -23,6 +23,7 @@ from mpc.plan import Plan, Release, Schedule
 from mpc.sealing import Handshake
 from mpc.wire import hushcount_pb2 as wire
 from mpc.workers import Workers
+from providers.pacing import paced
 from providers.post import Post, StepLink
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ class Ticket:
     plan: Plan
     schedule: Schedule
     select: Callable[[], Selection]
+    #: Seconds for which to hold the selection, however soon it is ready.
+    hold: float = 0.0
 
 
 @dataclass
@@ -64,6 +67,8 @@ class Session:
         self._workers = workers
         self._carry = carry
         self._longest = _longest_list(ticket, me.federation.population)
+        self._hold = ticket.hold
+        self._closed = threading.Event()
         self._lock = threading.Lock()
         self._spent = Cost()
         self._due = "roster"
@@ -91,7 +96,8 @@ class Session:
         # Both are spent before the data is read: how long that takes is not free either.
         padding = self._spend(self._schedule.matches)
         on_misses = self._spend(self._schedule.misses) if self._schedule.misses else None
-        selection = secrets.select()
+        selection = paced(secrets.select, self._hold, self._closed.wait)
+        self._open()
         padded = points.shuffled(points.joined([selection.matches, hashing.fillers(padding)]))
         secrets.seat = Seat(
             self._name, self.plan, padded, self._longest, self._workers, self._advance
@@ -119,6 +125,7 @@ class Session:
         """Drop the keys, and say what was released. Nothing more can be spent after this."""
         with self._lock:
             secrets, self._secrets = self._secrets, None
+        self._closed.set()
         if secrets and secrets.post:
             secrets.post.mailbox.close()
         return self._spent
@@ -159,7 +166,5 @@ class Session:
 
 def _longest_list(ticket: Ticket, population: int) -> int:
     """A public bound on any honest list. A window passes it with probability under 2^-800."""
-    plan, schedule = ticket.plan, ticket.schedule
-    people = min(population, 2 * math.ceil(population * plan.window.share) + 1000)
-    step_reach = sum(step.noise.reach for step in schedule.steps)
-    return people + 2 * schedule.matches.noise.reach + 2 * len(plan.providers) * step_reach
+    people = min(population, 2 * math.ceil(population * ticket.plan.window.share) + 1000)
+    return people + ticket.schedule.most_dummies

@@ -8,13 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coordinator.windows import least_spent
+from coordinator.windows import least_asked
+from mpc.codec import Description
 from mpc.errors import BudgetError, InputError, ProtocolError
 from mpc.noise import Cost
 from mpc.stretches import Stretches
 from mpc.window import RING, WHOLE, Window
 from providers.ledger import Charge, Ledger, create_ledger
-from providers.policy import Allowance, Budget
+from providers.policy import Allowance, Budget, Policy
 
 CELL = RING // 8
 
@@ -170,13 +171,52 @@ def test_a_ledger_is_never_replaced(path):
         create_ledger(path)
 
 
-def test_the_least_spent_window_is_chosen_at_random_among_equals():
-    a = Stretches([0, 2 * CELL + 1, 6 * CELL], [(1.0, 1.0), (5.0, 1.0), (4.0, 1.0)])
-    b = Stretches([0, 4 * CELL, 4 * CELL + 1], [(9.0, 1.0), (9.0, 0.0), (9.0, 1.0)])
-    assert {least_spent(CELL, [a, b], 1, 1e-9).start // CELL for _ in range(100)} == {3, 5}
+def test_people_who_get_new_ids_take_the_highest_spending_with_them(path):
+    daemons = Ledger(path, Budget())
+    daemons.charge(entry := charge(4, Window(0, CELL)))
+    Ledger(path, Budget()).note_that_people_moved()
+    assert left(daemons, Window(CELL, CELL)) == 6
+    daemons.settle(entry, Cost.of(3, 0))
+    daemons.charge(charge(1, Window(0, CELL)))
+    assert [left(daemons, Window(start, CELL)) for start in (0, CELL)] == [6, 7]
+
+
+def test_what_was_asked_takes_no_account_of_refunds(path):
+    ledger = Ledger(path, Budget())
+    for cell, used in enumerate((2, 0.5, 0)):
+        ledger.charge(entry := charge(2, Window(cell * CELL, CELL)))
+        ledger.settle(entry, Cost.of(used, 0))
+    for each in (ledger, Ledger(path, Budget())):
+        assert [each.asked("here").at(cell * CELL).epsilon for cell in range(3)] == [2, 2, 0]
+
+
+def described(left, asked):
+    return Description.decode(
+        Description({}, "portable", Policy().terms(), left, "0", asked).encode()
+    )
+
+
+def chosen(*providers):
+    return {least_asked(CELL, providers, 1, 1e-9).start // CELL for _ in range(300)}
+
+
+def test_the_least_asked_window_that_can_pay_is_chosen_at_random_among_equals():
+    plenty, fresh = Stretches.level((9.0, 1.0)), Stretches.level(0.0)
+    a = described(plenty, Stretches([0, 2 * CELL + 1, 6 * CELL], [4.0, 0.0, 1.0]))
+    b = described(
+        Stretches([0, 4 * CELL, 4 * CELL + 1], [(9.0, 1.0), (9.0, 0.0), (9.0, 1.0)]), fresh
+    )
+    assert chosen(a, b) == {3, 5}
+
+
+def test_a_refund_does_not_attract_the_next_query():
+    """A window was refunded because its sample was extreme, so preferring it would bias answers."""
+    left = Stretches([0, 3 * CELL, 4 * CELL], [(9.0, 1.0), (9.5, 1.0), (9.0, 1.0)])
+    assert chosen(described(left, Stretches.level(1.0))) == set(range(8))
 
 
 def test_any_of_billions_of_windows_can_be_chosen():
-    starts = {least_spent(1000, [Stretches.level((1.0, 1.0))], 1, 1e-9).start for _ in range(20)}
+    fresh = described(Stretches.level((1.0, 1.0)), Stretches.level(0.0))
+    starts = {least_asked(1000, [fresh], 1, 1e-9).start for _ in range(20)}
     assert len(starts) == 20
     assert all(start % 1000 == 0 for start in starts)

@@ -30,7 +30,9 @@ def test_the_reach_is_the_least_that_meets_delta(log_epsilon, log_delta):
     noise = Noise.costing(cost)
     assert cost.epsilon * (1 - Fraction(1, 10**15)) < 1 / Fraction(noise.scale) <= cost.epsilon
     assert edge(noise.scale, noise.reach) <= cost.delta
-    assert noise.reach == 1 or edge(noise.scale, noise.reach - 1) > cost.delta
+    # With less than a hundredth of a scale within reach, a draw would take too long.
+    can_be_less = (noise.reach - 1) * float(cost.epsilon) >= 0.01
+    assert not can_be_less or edge(noise.scale, noise.reach - 1) > cost.delta
 
 
 @pytest.mark.parametrize(("epsilon", "delta"), [(1, 1e-9), (0.05, 1e-6), (3, 0.01)])

@@ -35,13 +35,13 @@ def test_overflow_and_false_matches_are_rare(owned, evaluated, providers, epsilo
         assert with_one_less > 0.99 * 2.0 ** -safety_bits(plan)
 
 
-@pytest.mark.parametrize(("epsilon", "delta"), [(1e9, 1e-9), (1.0, 1e-299), (1e9, 5e-324)])
+@pytest.mark.parametrize(("epsilon", "delta"), [(1e9, 1e-9), (1.0, 1e-37), (1e9, 1e-37)])
 def test_extreme_terms_cannot_blow_up_the_work(epsilon, delta):
     plan = plan_for("paillier", 16, noisy=True, epsilon=epsilon, delta=delta)
     layout = Layout.choose(plan, 10_000, 10_000)
     assert layout.hash_bits <= 150
     assert layout.degree <= 3 * Layout.choose(plan_for("paillier", 2), 10_000, 10_000).degree
-    assert 2.0 ** -safety_bits(plan) * 15 <= max(delta / 16, 2**-128)
+    assert 2.0 ** -safety_bits(plan) * 15 <= delta / 16
 
 
 def test_the_layout_and_the_hash_are_part_of_the_wire_format():

@@ -1,11 +1,13 @@
 """What a provider refuses, what it says, and that a refusal costs nobody anything."""
 
+import itertools
 import os
 import socket
 import ssl
 import threading
+import time
 import urllib.request
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -15,6 +17,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import hushcount
 from coordinator.conversation import Conversation
+from coordinator.options import Options
 from coordinator.remote import GrpcRemote
 from hushcount import enrolment
 from hushcount.daemons import free_addresses
@@ -23,11 +26,12 @@ from mpc import codec
 from mpc.federation import Party
 from mpc.identity import Identity
 from mpc.net.dialling import Connection
+from mpc.noise import Cost, Noise
 from mpc.plan import Plan
 from mpc.predicate import EVERYONE, Compare, Operator
 from mpc.window import RING, WHOLE, Window
 from mpc.wire import hushcount_pb2 as wire
-from tests.sites import GENEROUS, all_of, numbered
+from tests.sites import GENEROUS, all_of, eventually, numbered
 
 PAIR = {"a": numbered(500), "b": numbered(500)}
 
@@ -45,11 +49,12 @@ PAIR = {"a": numbered(500), "b": numbered(500)}
         ('[allow]\nroutes = ["relay"]', {}, "Use --route relay"),
         ('[allow]\nengines = ["paillier"]', {}, "Use --engine paillier"),
         ("[limits]\nsample = 200", {}, "samples of 200 people at most"),
+        ("[limits]\nsample = 1000", {"epsilon": 0.1}, "dummy values in a list"),
         ("[limits]\nsample = 3200", {"engine": "paillier"}, "samples of 200 people at most"),
     ],
 )
 def test_one_providers_refusal_costs_the_others_nothing(make_site, policy, options, words):
-    site = make_site(PAIR, policy=GENEROUS)
+    site = make_site(PAIR, policy=GENEROUS.replace("[allow]", "query_delta = 1e-3\n[allow]"))
     site.set_policy("b", policy)
     with pytest.raises(hushcount.RefusedError, match=f"^b refused: .*{words}"):
         site.host().connect().count(all_of("ab"), **options)
@@ -109,6 +114,61 @@ def test_queries_at_once_are_limited(make_site):
         ):
             site.connect("cy").count("a.x = 1")
     assert site.connect().count("a.x = 1").budget_left == {"a": 9}
+
+
+def test_queries_an_hour_are_limited_and_so_is_their_log(make_site):
+    site = make_site(PAIR, policy="[limits]\nqueries_per_hour = 2", analysts=["ada", "bo"]).host(
+        "a"
+    )
+    for _ in range(2):
+        site.connect().count(f"a.x IN ({', '.join(map(str, range(5000)))})")
+    for _ in range(5):
+        with pytest.raises(hushcount.RefusedError, match="2 queries an hour"):
+            site.connect().count("a.x = 1")
+    assert [entry["event"] for entry in site.journal("a")].count("refused") == 2
+    assert site.folders["a"].log_path.stat().st_size < 11_000
+    assert site.connect("bo").count("a.x = 1").budget_left == {"a": 7}
+
+
+def test_one_caller_cannot_take_the_threads_or_places_of_another(make_site):
+    policy = '[allow]\nanalysts = ["ada"]\n[limits]\nqueries = 1'
+    site = make_site(PAIR, policy=policy, analysts=["ada", "eve"]).host("a")
+    ended = threading.Event()
+
+    def never():
+        ended.wait()
+        yield from ()
+
+    with Connection(site.folders["eve"].as_analyst(), "a").channel() as channel:
+        site.callback(ended.set)
+        with pytest.raises(grpc.RpcError, match="does not admit eve"):
+            next(channel.stream_stream("/hushcount.v1.Provider/Query")(never()))
+        calls = []
+        for _ in range(160):
+            calls.append(channel.stream_unary("/hushcount.v1.Provider/Describe").future(never()))
+            eventually(lambda: sum(not call.done() for call in calls) <= 18)
+        assert site.connect().count("a.x = 1").budget_left == {"a": 9}
+
+
+def test_heartbeats_do_not_keep_a_place_for_a_query_that_never_opens(make_site):
+    site = make_site(PAIR, policy="[limits]\nsilence_seconds = 2").host("a")
+    remote = site.enter_context(closing(GrpcRemote(site.folders["ada"].as_analyst(), "a")))
+    beats = (time.sleep(0.2) or wire.Request(heartbeat=wire.Nothing()) for _ in itertools.count())
+    with pytest.raises(hushcount.UnavailableError, match="silent for 2 seconds"):
+        list(itertools.islice(remote.query(beats).replies, 200))
+
+
+def test_noise_that_could_never_be_drawn_is_refused():
+    with pytest.raises(hushcount.RefusedError, match="Raise --epsilon"):
+        Noise.costing(Cost.of(1e-12, 1e-5))
+    assert 0 <= Noise.costing(Cost.of(1e-6, 1e-3)).draw().z <= 20_002
+
+
+def test_paillier_refuses_a_delta_that_its_own_failures_would_pass():
+    with pytest.raises(hushcount.InputError, match="1e-37 or more"):
+        Options.parse(engine="paillier", delta=1e-40)
+    with pytest.raises(hushcount.RefusedError, match="1e-37 or more"):
+        Plan(bytes(16), ("a", "b"), "paillier", WHOLE, 1.0, 1e-40, noisy=True, key_bits=2048)
 
 
 def test_a_query_cannot_stay_open_for_ever(make_site):

@@ -28,7 +28,7 @@ def test_the_written_policy_is_the_default_one():
 def test_every_example_in_the_written_policy_is_valid():
     policy = Policy.parse(re.sub(r"(?m)^# (\w+ = |\[)", r"\1", policy_text()).encode())
     assert policy.budget.of("ada") == Cost.of(6, 6e-7)
-    assert policy.limits == Policy().limits
+    assert (policy.limits, policy.timing) == (Policy().limits, Policy().timing)
     assert policy.cluster and policy.daemon.metrics
 
 

@@ -51,6 +51,13 @@ def budget(
             help="Start an empty ledger where one was lost. Past spending is lost too.",
         ),
     ] = False,
+    people_moved: Annotated[
+        bool,
+        typer.Option(
+            "--people-moved",
+            help="Say that people have new IDs, so the highest spending counts against everyone.",
+        ),
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Show this provider's own ledger: what has been spent, and by whom."""
@@ -67,6 +74,8 @@ def budget(
         create_ledger(folder.ledger_path)
     placement = current_placement(folder, me.federation)
     with closing(Ledger(folder.ledger_path, policy)) as ledger:
+        if people_moved:
+            ledger.note_that_people_moved()
         queries = ledger.queries()
         total = _account(policy.total, ledger.spent(None, placement), sum(queries.values()))
         analysts = {

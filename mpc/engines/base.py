@@ -99,6 +99,8 @@ class Engine(ABC):
     key_sizes: ClassVar[tuple[int, ...]] = (0,)
     #: The share of δ that pays for the engine's own failures, and so not for noise.
     delta_reserve: ClassVar[Fraction] = Fraction(0)
+    #: Below this, those failures can no longer be made rare enough.
+    least_delta: ClassVar[float] = 0.0
     #: How many people to sample when the analyst names no error.
     default_sample: ClassVar[int] = 100_000
     #: The memory that a person takes, beside the commutative engine. It divides the largest sample.

@@ -19,18 +19,20 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., federation: _Optional[bytes] = ...) -> None: ...
 
 class Description(_message.Message):
-    __slots__ = ("columns", "path", "terms", "left", "release")
+    __slots__ = ("columns", "path", "terms", "left", "release", "asked")
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
     LEFT_FIELD_NUMBER: _ClassVar[int]
     RELEASE_FIELD_NUMBER: _ClassVar[int]
+    ASKED_FIELD_NUMBER: _ClassVar[int]
     columns: _containers.RepeatedCompositeFieldContainer[Column]
     path: str
     terms: Terms
     left: _containers.RepeatedCompositeFieldContainer[Stretch]
     release: str
-    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ...) -> None: ...
+    asked: _containers.RepeatedCompositeFieldContainer[Level]
+    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ...) -> None: ...
 
 class Column(_message.Message):
     __slots__ = ("name", "type")
@@ -69,6 +71,14 @@ class Stretch(_message.Message):
     start: int
     left: Amount
     def __init__(self, start: _Optional[int] = ..., left: _Optional[_Union[Amount, _Mapping]] = ...) -> None: ...
+
+class Level(_message.Message):
+    __slots__ = ("start", "epsilon")
+    START_FIELD_NUMBER: _ClassVar[int]
+    EPSILON_FIELD_NUMBER: _ClassVar[int]
+    start: int
+    epsilon: float
+    def __init__(self, start: _Optional[int] = ..., epsilon: _Optional[float] = ...) -> None: ...
 
 class Request(_message.Message):
     __slots__ = ("open", "roster", "census", "step", "parcel", "heartbeat", "close")

@@ -32,6 +32,7 @@ class Paillier(Engine):
     key_sizes = tuple(COSTS)
     #: For a bin that overflows, or two short hashes that collide.
     delta_reserve = Fraction(1, 4)
+    least_delta = 1e-37
     default_sample = 10_000
     heft = 16
     unit_seconds: ClassVar[Mapping[str, float]] = {

@@ -64,9 +64,10 @@ class Layout:
         would depend on the data.
         """
         terms = [1]
-        for root in roots[: self.degree]:
+        # Every bin takes the same number of rounds, because the evaluator can time each chunk.
+        for root in [*roots, *[0] * self.degree][: self.degree]:
             terms = [(a - root * b) % n for a, b in zip([*terms, 0], [0, *terms], strict=True)]
-        return terms[1:] + [0] * (self.degree + 1 - len(terms))
+        return terms[1:]
 
 
 def safety_bits(plan: Plan) -> int:
