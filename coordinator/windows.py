@@ -1,9 +1,9 @@
 """Which window to sample, of those that start on a multiple of their width.
 
 Budget is spent only on the people in a window, so moving on to fresh people makes it go further.
-But the least *spent* window would be a biased one: a query that stops early is refunded, and it stops
-early where its sample happens to be extreme. So windows are ranked by what was *asked* of them, which
-owes nothing to their people. What is left counts only to rule out those that cannot pay.
+But the least *spent* window would be a biased one: a query that stops early is refunded, and it
+stops early where its sample happens to be extreme. So windows are ranked by what was *asked* of
+them, which owes nothing to their people. What is left only rules out those that cannot pay.
 """
 
 from __future__ import annotations

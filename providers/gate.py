@@ -1,7 +1,7 @@
 """Gives each caller its own share of the daemon's threads, so that none can shut out another.
 
-gRPC would wait for a call's message before it says who is calling, and a caller can make it wait for
-ever. So every method is served as a stream, which is the same on the wire, and is counted first.
+gRPC would wait for a call's message before it says who is calling, and a caller can make it wait
+for ever. So every method is served as a stream, which is the same on the wire, and counted first.
 """
 
 from __future__ import annotations

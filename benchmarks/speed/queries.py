@@ -1,5 +1,6 @@
 """Times hushcount's queries through real daemons, with TLS and noise on."""
 
+import compileall
 import json
 import multiprocessing
 import os
@@ -10,6 +11,9 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import coordinator
+import hushcount
+import mpc
 from benchmarks import harness
 
 OPTIONS = {
@@ -96,7 +100,9 @@ def start_up(sandbox, truth, runs):
         }
 
     with harness.daemons_of(sandbox):
-        one_round()  # fills the file and bytecode caches
+        for package in (coordinator, hushcount, mpc):  # as pip does when it installs
+            compileall.compile_dir(package.__path__[0], quiet=1)
+        one_round()  # fills the file cache
         return {"runs": [one_round() for _ in range(runs)]}
 
 

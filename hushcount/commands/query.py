@@ -1,5 +1,7 @@
 """`query`."""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -70,6 +72,10 @@ def query(
     as_json: Json = False,
 ) -> None:
     """Count the people who meet a condition at each provider."""
+    # Collecting garbage while the libraries load, and again at exit, is a fifth of the start-up.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
     from hushcount import display
     from hushcount.client import connect
 

@@ -133,7 +133,11 @@ class Commutative(Engine):
         return Keeper(seat) if place == 0 else Mixer(seat)
 
     def work(self, plan: Plan, lengths: Sequence[int], survivors: int) -> int:
-        return len(lengths) * (survivors + lengths[-1])
+        # Each mixer's 2X dummies in A are raised by the later mixers, and in B by the keeper too.
+        # Under `same_people` the early steps have a few more than this.
+        mixers = len(lengths) - 1
+        reach = plan.schedule(same_people=False).steps[mixers - 1].noise.reach
+        return len(lengths) * (survivors + lengths[-1]) + 2 * reach * mixers**2
 
 
 ENGINE = Commutative()
