@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from itertools import compress, islice, repeat
+from itertools import chain, compress, islice, repeat
 from typing import IO, NamedTuple
 
 from mpc.errors import InputError
@@ -16,6 +16,9 @@ from providers.loading.people import People
 from providers.loading.summary import Remarks
 from providers.loading.table import Table, column_name, find_column, quoted
 
+#: Rows are read in pieces that stay in the processor's cache. Larger ones slow down as they go.
+_PIECE_ROWS = 512
+#: They are hashed and written in batches, since each call to a worker or to DuckDB has its cost.
 _BATCH_ROWS = 16_384
 _BATCH_CELLS = 200_000
 _ASCII_SPACES = "".join(filter(str.isascii, SPACES))
@@ -67,9 +70,8 @@ class Survey:
 
     def read(self, progress: Callable[[int, int | None], None]) -> None:
         table = self._table
-        size = max(64, min(_BATCH_ROWS, _BATCH_CELLS // len(table.names)))
         progress(0, None)
-        while rows := list(islice(table.rows, size)):
+        while rows := list(islice(table.rows, _PIECE_ROWS)):
             lines = [line for line, _ in rows]
             self._take(list(zip(*[cells for _, cells in rows], strict=True)), lines)
             self.rows += len(rows)
@@ -99,7 +101,7 @@ class Survey:
             for column, values in zip(self._all.values(), columns, strict=True):
                 column.observe(values, lines)
             self.kept += len(ids)
-            self._spool.write(json.dumps([ids, spellings, columns]) + "\n")
+            self._spool.write(json.dumps([ids, spellings, *columns]) + "\n")
 
     def _clean(self, cells: Sequence[str], lines: list[int]) -> list[str]:
         """Trimmed, and in NFC."""
@@ -119,8 +121,11 @@ class Survey:
     def batches(self) -> Iterator[Batch]:
         """The rows that have an ID, spelt as their columns' types require."""
         self._spool.seek(0)
-        for line in self._spool:
-            ids, spellings, columns = json.loads(line)
+        count = max(1, min(_BATCH_ROWS, _BATCH_CELLS // len(self._table.names)) // _PIECE_ROWS)
+        while pieces := list(map(json.loads, islice(self._spool, count))):
+            ids, spellings, *columns = (
+                list(chain.from_iterable(parts)) for parts in zip(*pieces, strict=True)
+            )
             stored = [
                 column.stored(cells)
                 for column, cells in zip(self._all.values(), columns, strict=True)
