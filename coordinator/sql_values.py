@@ -26,6 +26,10 @@ Literal: TypeAlias = str | Decimal | bool | datetime
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?", re.ASCII)
+#: A column of these words loads as boolean, so an analyst who knows the file will write them.
+_TRUTHS = {"true": True, "yes": True, "t": True, "y": True}
+_TRUTHS |= {"false": False, "no": False, "f": False, "n": False}
+
 _HOW_TO_WRITE = {
     ColumnType.TEXT: "Write text in single quotes.",
     ColumnType.INTEGER: "Write a number, without quotes.",
@@ -101,6 +105,8 @@ def _fit(column: str, kind: ColumnType, value: Literal) -> _Fitted:
     match kind, value:
         case (ColumnType.TEXT, str() as same) | (ColumnType.BOOLEAN, bool() as same):
             return _Fitted(same)
+        case ColumnType.BOOLEAN, str() as word if word.lower() in _TRUTHS:
+            return _Fitted(_TRUTHS[word.lower()])
         case ColumnType.INTEGER, Decimal() as number:
             if number < INTEGERS[0]:
                 return _Fitted(None, False)

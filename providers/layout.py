@@ -48,6 +48,8 @@ class StoreInfo:
     id_columns: tuple[str, ...]
     #: Every column but the ID's.
     columns: dict[str, ColumnType]
+    #: Put before national phone numbers, so it too decides where people are.
+    calling_code: str | None = None
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -56,4 +58,5 @@ class StoreInfo:
     def from_json(cls, text: str) -> StoreInfo:
         raw = json.loads(text)
         columns = {name: ColumnType(kind) for name, kind in raw["columns"].items()}
-        return cls(raw["placement"], raw["rows"], raw["people"], tuple(raw["id_columns"]), columns)
+        ids, code = tuple(raw["id_columns"]), raw["calling_code"]
+        return cls(raw["placement"], raw["rows"], raw["people"], ids, columns, code)

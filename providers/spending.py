@@ -1,12 +1,13 @@
 """The sum of a ledger's charges at each position, for each analyst and for everyone.
 
-A position means a person only under one *placement*: a salt, an ID rule and the ID's columns. When
-that changes people move, and anyone may have been where the most was spent. So the peak of every
-other placement counts against everybody.
+A position means a person only under one *placement*: a salt, an ID rule, the ID's columns and a
+calling code. When that changes people move, and anyone may have been where the most was spent. So
+the peak of every other placement counts against everybody.
 """
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable
 from fractions import Fraction
 
@@ -17,7 +18,7 @@ from providers.layout import StoreInfo
 
 
 def placement_of(info: StoreInfo) -> str:
-    return ":".join([info.placement, *(name.casefold() for name in info.id_columns)])
+    return json.dumps([info.placement, info.calling_code, *map(str.casefold, info.id_columns)])
 
 
 class Spending:

@@ -175,11 +175,11 @@ def test_a_second_daemon_on_a_port_is_refused(site):
 
 def test_a_sandbox_keeps_its_keys_and_ledgers_and_ends_its_daemons(tmp_path):
     (tmp_path / "a.csv").write_text("id,x\n1,1\n2,1\n3,1\n")
-    (tmp_path / "b.csv").write_text("id,x\n3,1\n4,1\n")
+    (tmp_path / "b.csv").write_text("id,x,on\n3,1,01/02/2024\n4,1,\n")
     arguments = [tmp_path / "box", *(f"{n}={tmp_path / n}.csv" for n in "ab"), "--id", "id"]
     keys = set()
     for ending, left in ((signal.SIGINT, 6), (signal.SIGTERM, 3), (signal.SIGKILL, 0)):
-        with sandbox(*arguments, "--budget", 9) as process:
+        with sandbox(*arguments, "--budget", 9, "--date-order", "day-first") as process:
             children = process.children()
             with hushcount.connect(tmp_path / "box" / "analyst") as federation:
                 answer = federation.count("a.x = 1 AND b.x = 1", epsilon=3)

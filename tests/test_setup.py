@@ -1,6 +1,7 @@
 """Keys, the federation file and the policy."""
 
 import re
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
@@ -12,7 +13,10 @@ from mpc.errors import InputError
 from mpc.federation import Federation
 from mpc.ids import IdRule
 from mpc.noise import Cost
+from providers.loading import LoadOptions, load
 from providers.policy import Policy, policy_text
+from providers.spending import placement_of
+from providers.store import Store
 from tests.sites import GENEROUS, numbered
 
 
@@ -136,3 +140,21 @@ def test_a_new_salt_needs_a_new_load_and_carries_the_spending(make_site):
 def test_a_bad_address_is_refused(text):
     with pytest.raises(InputError, match="HOST:PORT"):
         Address.parse(text)
+
+
+@pytest.mark.parametrize(
+    ("options", "moves"),
+    [
+        (LoadOptions(("PHONE",), calling_code="44", drop=("mobile",)), False),
+        (LoadOptions(("phone",), calling_code="353"), True),
+        (LoadOptions(("mobile",), calling_code="44"), True),
+    ],
+)
+def test_the_ledger_knows_when_a_load_moves_people(tmp_path, options, moves):
+    (tmp_path / "t.csv").write_text("phone,mobile\n020 7946 0001,07700 900001\n")
+    seen = set()
+    for each in (LoadOptions(("phone",), calling_code="44"), options):
+        load(str(tmp_path / "t.csv"), tmp_path / "s", each, salt=bytes(32), id_rule=IdRule.PHONE)
+        with closing(Store(tmp_path / "s")) as store:
+            seen.add((placement_of(store.snapshot().info), store.snapshot().positions()[0]))
+    assert [len(set(part)) for part in zip(*seen, strict=True)] == [1 + moves] * 2

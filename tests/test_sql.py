@@ -286,3 +286,11 @@ def test_any_text_gives_predicates_or_one_printable_line(start, words):
         assert str(error).isprintable()
     else:
         assert all(decode(encode(one)) == one for one in predicates.values())
+
+
+@pytest.mark.parametrize(("word", "meaning"), [("Yes", "TRUE"), ("t", "TRUE"), ("no", "FALSE")])
+def test_a_boolean_column_takes_the_words_that_it_was_loaded_from(word, meaning):
+    def bound(value):
+        return parse(f"a.smoker = {value}", ["a"]).bind({"a": {"smoker": ColumnType.BOOLEAN}})
+
+    assert bound(f"'{word}'") == bound(meaning) != bound("TRUE" if meaning == "FALSE" else "FALSE")

@@ -1,32 +1,24 @@
 """`hushcount load`: a provider's table into its store, and a summary for its operator."""
 
-from __future__ import annotations
-
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hushcount.commands.flags import Dir, Json
+from hushcount.commands.load_flags import with_load_options
 from hushcount.terminal import emit_json, note, progress_bar, say, table
-from mpc.errors import InputError, printable
-from mpc.schema import ColumnType
+from mpc.errors import printable
 
 if TYPE_CHECKING:
-    from providers.loading import Summary
-
-_IDS, _VALUES, _FILES, _PARTS = "IDs", "Columns and values", "Text files", "Which rows"
-_NAMED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+    from providers.loading import LoadOptions, Summary
 
 
-def _option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
-
-
+@with_load_options
 def load(
     source: Annotated[
         str,
@@ -35,94 +27,14 @@ def load(
             help="A CSV, TSV, Excel, Parquet, JSON Lines or SQLite file, or a postgresql:// URL.",
         ),
     ],
-    id_columns: Annotated[
-        list[str],
-        _option(_IDS, "COLUMN", "The column that identifies a person. Repeat for several.", "--id"),
-    ],
+    options: "LoadOptions",
     directory: Dir = Path(),
     as_json: Json = False,
-    unfit_ids: Annotated[
-        str, _option(_IDS, "stop|keep|skip", "What to do with an ID that does not fit the ID rule.")
-    ] = "stop",
-    calling_code: Annotated[
-        str | None, _option(_IDS, "CODE", "The country of phone numbers with no +, such as 44.")
-    ] = None,
-    types: Annotated[
-        list[str] | None,
-        _option(_VALUES, "COLUMN=TYPE", f"One of {', '.join(ColumnType)}. Repeatable.", "--type"),
-    ] = None,
-    drop: Annotated[
-        list[str] | None, _option(_VALUES, "COLUMN", "Leave a column out. Repeatable.")
-    ] = None,
-    missing: Annotated[
-        list[str] | None,
-        _option(_VALUES, "TEXT", "A spelling of no value, in place of the usual ones. Repeatable."),
-    ] = None,
-    decimal: Annotated[
-        str | None, _option(_VALUES, "point|comma", "The decimal mark, where 1,234 is ambiguous.")
-    ] = None,
-    date_order: Annotated[
-        str | None, _option(_VALUES, "day-first|month-first", "How to read 01/02/2024.")
-    ] = None,
-    century_start: Annotated[
-        int | None, _option(_VALUES, "YEAR", "The earliest year that two digits can mean.")
-    ] = None,
-    names: Annotated[
-        str | None, _option(_VALUES, "A,B,C", "The columns of a file that has no header.")
-    ] = None,
-    sheet: Annotated[str | None, _option(_PARTS, "NAME", "A workbook's sheet.")] = None,
-    table_name: Annotated[
-        str | None, _option(_PARTS, "NAME", "A database's table or view.", "--table")
-    ] = None,
-    query: Annotated[str | None, _option(_PARTS, "SQL", "A SELECT, in place of --table.")] = None,
-    skip_first: Annotated[int, _option(_PARTS, "N", "Leave out the first N lines.")] = 0,
-    skip_last: Annotated[
-        int | None, _option(_PARTS, "N", "Leave out the last N rows, such as totals.")
-    ] = None,
-    allow_empty: Annotated[
-        bool, _option(_PARTS, None, "Let a table of nobody replace the data.", "--allow-empty")
-    ] = False,
-    encoding: Annotated[
-        str | None, _option(_FILES, "NAME", "The code page, such as cp1250 or shift_jis.")
-    ] = None,
-    separator: Annotated[
-        str | None, _option(_FILES, "CHARACTER", "What separates cells: a character, or tab.")
-    ] = None,
-    quote: Annotated[str, _option(_FILES, "CHARACTER", "What encloses a cell, or none.")] = '"',
-    escape: Annotated[
-        str | None, _option(_FILES, "CHARACTER", "What makes the next character literal.")
-    ] = None,
-    pad_short_rows: Annotated[
-        bool, _option(_FILES, None, "Read a short row's last cells as missing.", "--pad-short-rows")
-    ] = False,
 ) -> None:
     """Load this provider's table. It replaces the old data whole, or not at all."""
     from hushcount.folder import Folder
-    from providers.loading import LoadOptions
     from providers.loading import load as load_table
 
-    choices: dict[str, Any] = {"unfit_ids": unfit_ids, "decimal": decimal, "date_order": date_order}
-    options = LoadOptions(
-        id_columns=tuple(id_columns),
-        calling_code=calling_code and calling_code.removeprefix("+"),
-        types=dict(map(_column_type, types or ())),
-        drop=tuple(drop or ()),
-        missing=tuple(missing) if missing else None,
-        century_start=century_start,
-        names=None if names is None else tuple(names.split(",")),
-        skip_first=skip_first,
-        skip_last=skip_last,
-        encoding=encoding,
-        separator=separator and _NAMED_SEPARATORS.get(separator.lower(), separator),
-        quote=None if quote.lower() in ("none", "") else quote,
-        escape=escape,
-        pad_short_rows=pad_short_rows,
-        sheet=sheet,
-        table=table_name,
-        query=query,
-        allow_empty=allow_empty,
-        **choices,
-    )
     folder = Folder(directory)
     federation = folder.as_provider().federation
     with _tidy_on_termination(), folder.workers() as workers, progress_bar() as progress:
@@ -143,16 +55,6 @@ def load(
         say(describe(summary))
     for warning in summary.warnings:
         note(f"warning: {warning}")
-
-
-def _column_type(setting: str) -> tuple[str, ColumnType]:
-    name, _, kind = setting.rpartition("=")
-    if not name or kind.strip().lower() not in list(ColumnType):
-        raise InputError(
-            f"--type takes COLUMN=TYPE, not '{printable(setting)}'. "
-            f"The types are: {', '.join(ColumnType)}."
-        )
-    return name, ColumnType(kind.strip().lower())
 
 
 @contextmanager
@@ -177,7 +79,7 @@ def _tidy_on_termination() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def describe(summary: Summary) -> str:
+def describe(summary: "Summary") -> str:
     facts = [
         ("rows", f"{summary.rows:,}"),
         ("people", f"{summary.people:,}"),

@@ -2,24 +2,26 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hushcount.commands.flags import ID_RULE_HELP
+from hushcount.commands.load_flags import with_load_options
 from hushcount.terminal import note, progress_bar, say
 from mpc.errors import InputError, printable
 
+if TYPE_CHECKING:
+    from providers.loading import LoadOptions
 
+
+@with_load_options
 def sandbox(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="Where the folders go.")],
     tables: Annotated[
         list[str], typer.Argument(metavar="NAME=FILE...", help="Each provider's name and data.")
     ],
-    id_columns: Annotated[
-        list[str],
-        typer.Option("--id", metavar="COLUMN", help="The ID column. Repeat it for an ID in parts."),
-    ],
+    options: "LoadOptions",
     id_rule: Annotated[
         str | None, typer.Option(metavar="RULE", help=ID_RULE_HELP, show_default="text")
     ] = None,
@@ -40,14 +42,13 @@ def sandbox(
     from hushcount.lifetime import Lifetime, interrupt_on_sigterm
     from hushcount.sandbox import prepare
     from mpc.federation import id_rule_named
-    from providers.loading import LoadOptions
 
     interrupt_on_sigterm()
     with progress_bar() as progress:
         made = prepare(
             directory,
             _sources(tables),
-            LoadOptions(tuple(id_columns)),
+            options,
             id_rule=None if id_rule is None else id_rule_named(id_rule),
             budget=budget,
             allow_exact=allow_exact,

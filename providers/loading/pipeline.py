@@ -65,7 +65,14 @@ def load(
             _check_size(census.people, population, same_people)
             where = placement(salt, id_rule)
             writer.finish(
-                StoreInfo(where, survey.kept, census.people, survey.id_columns, columns),
+                StoreInfo(
+                    where,
+                    survey.kept,
+                    census.people,
+                    survey.id_columns,
+                    columns,
+                    options.calling_code,
+                ),
                 lambda share: report("Sorting", int(share * survey.kept), survey.kept),
             )
         report("Sorting", survey.kept, survey.kept)
@@ -150,7 +157,8 @@ def _remark_on(census: Census, rows: int, rule: IdRule, remarks: Remarks) -> Non
     if census.most_rows > 100 * max(1, (rows - census.most_rows) / max(1, census.people - 1)):
         remarks.warn(
             f"One ID has {census.most_rows:,} rows, far more than the others. If it stands for "
-            "people who are unknown, make it blank."
+            "people who are unknown, make it blank. If not, check that `most_rows` under [timing] "
+            "in the policy covers it."
         )
 
 
