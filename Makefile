@@ -8,7 +8,7 @@ demo: .venv/.run
 	$(BIN)/hushcount demo
 
 test: .venv/.test
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 3 --dist worksteal
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -19,15 +19,16 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Try it": [trial.demo, trial.sandbox],
-    "Ask": [query.query, status.status],
-    "Set up": [setup.init, setup.federate, setup.join, setup.rekey],
-    "Provide": [load.load, provider.serve, provider.budget, audit.audit],
-}
-for panel, commands in _COMMANDS.items():
+
+def _register(panel: str, *commands: Callable[..., None]) -> None:
     for command in commands:
         app.command(rich_help_panel=panel)(command)
+
+
+_register("Try it", trial.demo, trial.sandbox)
+_register("Ask", query.query, status.status)
+_register("Set up", setup.init, setup.federate, setup.join, setup.rekey)
+_register("Provide", load.load, provider.serve, provider.budget, audit.audit)
 
 
 def _show_version(asked: bool) -> None:
