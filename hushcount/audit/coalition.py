@@ -65,6 +65,7 @@ class Coalition:
             values.append(value)
         yield "the number of people who are roots", values.count(0)
         yield "the number of results that are 0", results.count(0)
+        yield "the number of results that repeat", len(results) - len(set(results))
         yield "the number of results that are short", sum(m < n >> 64 for m in results)
         yield "the number of results that name a person", len((set(values) - {0}) & set(results))
 

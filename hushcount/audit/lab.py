@@ -45,9 +45,9 @@ class Lab(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.log.append(self.format(record))
 
-    def site(self, tables: Mapping[str, Iterable[Row]], budget: str = AMPLE) -> Site:
+    def site(self, tables: Mapping[str, Iterable[Row]], policy: str = AMPLE) -> Site:
         """A new federation, not yet served."""
-        return Site(Path(tempfile.mkdtemp(dir=self._root)), tables, budget, self._stack)
+        return Site(Path(tempfile.mkdtemp(dir=self._root)), tables, policy, self._stack)
 
     @cached_property
     def threads(self) -> Site:

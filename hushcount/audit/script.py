@@ -12,16 +12,18 @@ from coordinator.answer import Answer
 from coordinator.options import Options
 from coordinator.remote import Remote, Stream
 from coordinator.switchboard import Switchboard
-from hushcount.audit.site import QUERY_DELTA, Site
+from hushcount.audit.site import ANALYST, QUERY_DELTA, Site
 from mpc import codec, predicate_wire
 from mpc.codec import Description
 from mpc.engines import engine_named
 from mpc.errors import HushcountError, InputError, RefusedError
-from mpc.plan import QUERY_ID_BYTES
+from mpc.plan import QUERY_ID_BYTES, Plan
 from mpc.predicate import Compare, Operator, Predicate
 from mpc.terms import RELAY
 from mpc.window import RING
 from mpc.wire import hushcount_pb2 as wire
+from providers.provider import Provider
+from providers.session import Ticket
 
 #: Generous, because a slow machine is no fault.
 PATIENCE = 120.0
@@ -146,6 +148,17 @@ def count(site: Site, remotes: Mapping[str, Remote], text: str, **options: Any) 
     """Ask through the real coordinator."""
     options = {"epsilon": EPSILON, "error": 0, **options}
     return Analyst(site.federation, remotes, PATIENCE).count(text, Options.parse(**options))
+
+
+def admitted(provider: Provider, plan: Plan, condition: Predicate) -> Ticket:
+    """Open a query at a provider that is in memory. Its whole cost stays on the ledger."""
+    opening = wire.Open(
+        hello=codec.hello(provider.me.federation),
+        plan=codec.encode_plan(plan),
+        predicate=predicate_wire.encode(condition),
+        route=RELAY,
+    )
+    return provider.admit(ANALYST, opening)[0]
 
 
 def flagged(names: Sequence[str]) -> str:

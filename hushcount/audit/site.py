@@ -25,10 +25,15 @@ from providers.spending import most, placement_of
 from providers.store import Store
 
 ANALYST, SECOND_ANALYST = "ada", "ben"
-POPULATION = 100_000
+POPULATION = 5_000
 #: Room for any number of probes. It allows nothing exact, like the default policy.
 QUERY_EPSILON, QUERY_DELTA = 1000.0, 1e-6
-AMPLE = f"epsilon = 1e9\ndelta = 0.9\nquery_epsilon = {QUERY_EPSILON}\nquery_delta = {QUERY_DELTA}"
+AMPLE = f"""[budget]
+epsilon = 1e9
+delta = 0.9
+query_epsilon = {QUERY_EPSILON}
+query_delta = {QUERY_DELTA}
+"""
 
 _TYPES = {"badge": ColumnType.INTEGER, "flag": ColumnType.INTEGER, "note": ColumnType.TEXT}
 
@@ -42,7 +47,7 @@ class Row(NamedTuple):
 
 class Site:
     def __init__(
-        self, root: Path, tables: Mapping[str, Iterable[Row]], budget: str, stack: ExitStack
+        self, root: Path, tables: Mapping[str, Iterable[Row]], policy: str, stack: ExitStack
     ) -> None:
         self.names = tuple(tables)
         self.folders = {name: Folder(root / name) for name in (*tables, ANALYST, SECOND_ANALYST)}
@@ -56,7 +61,7 @@ class Site:
         for folder in self.folders.values():
             enrolment.join(folder, self.federation)
         for name, rows in tables.items():
-            write(self.folders[name].policy_path, f"format = 1\n[budget]\n{budget}\n".encode())
+            write(self.folders[name].policy_path, f"format = 1\n{policy}\n".encode())
             self.load(name, rows)
 
     def load(self, name: str, rows: Iterable[Row]) -> None:

@@ -23,16 +23,13 @@ from hushcount.audit.lab import Lab, usual_rows
 from hushcount.audit.model import PRIVATE_ENGINES, RISK, Check, Effort, Findings, Probe, Twin
 from hushcount.audit.odds import at_least
 from hushcount.audit.patches import skip, swap, wrap
-from hushcount.audit.script import Script, count, flagged
-from hushcount.audit.site import ANALYST, SECOND_ANALYST, Row
+from hushcount.audit.script import Script, admitted, count, flagged
+from hushcount.audit.site import SECOND_ANALYST, Row
 from hushcount.audit.worlds import person_id
 from hushcount.hosting import opened
-from mpc import codec, predicate_wire
 from mpc.errors import BudgetError
 from mpc.predicate import AllOf, Compare, In, Not, Operator, Predicate
-from mpc.terms import RELAY
 from mpc.window import RING, Window
-from mpc.wire import hushcount_pb2 as wire
 from providers.ledger import Ledger
 from providers.provider import Provider
 
@@ -160,16 +157,11 @@ class _Counter:
             self._engine or "commutative", len(conditions), _EPSILON * share, _DELTA * share
         )
         with bench.planned() as plan:
-            tickets = []
-            for provider, condition in zip(self.providers, conditions, strict=True):
-                opening = wire.Open(
-                    hello=codec.hello(provider.me.federation),
-                    plan=codec.encode_plan(plan),
-                    predicate=predicate_wire.encode(condition),
-                    route=RELAY,
-                )
-                # Every release is taken, so there is nothing to refund.
-                tickets.append(provider.admit(ANALYST, opening)[0])
+            # Every release is taken, so nothing is refunded. These attacks do not watch the clock.
+            tickets = [
+                replace(admitted(provider, plan, condition), hold=0)
+                for provider, condition in zip(self.providers, conditions, strict=True)
+            ]
             run = play([provider.me for provider in self.providers], tickets)
         release = step_name(1) if self._engine else MATCHES
         return run.released[NAMES[0], release] - bench.size * run.draws[NAMES[0], release].reach
@@ -177,7 +169,7 @@ class _Counter:
 
 @contextmanager
 def _counter(lab: Lab, rows: Sequence[Row], engine: str | None) -> Iterator[_Counter]:
-    budget = f'epsilon = {_EPSILON}\ndelta = 0.5\nquery_delta = {_DELTA}\nrenew = "day"'
+    budget = f'[budget]\nepsilon = {_EPSILON}\ndelta = 0.5\nquery_delta = {_DELTA}\nrenew = "day"'
     site, counter = (
         lab.site(dict.fromkeys(NAMES[: 2 if engine else 1], rows), budget),
         _Counter(engine),
@@ -193,7 +185,7 @@ def _counter(lab: Lab, rows: Sequence[Row], engine: str | None) -> Iterator[_Cou
 
 
 def _exhaustion(lab: Lab, findings: Findings) -> None:
-    budget = "epsilon = 80\nquery_epsilon = 40"
+    budget = "[budget]\nepsilon = 80\nquery_epsilon = 40"
     site = lab.site(dict.fromkeys(NAMES[:2], usual_rows()), budget)
 
     def refused(who: str, remotes: Any) -> None:
@@ -218,7 +210,7 @@ def _windows(lab: Lab, findings: Findings) -> None:
         with Script(site, 1, epsilon=1, delta=1e-9, **window) as script:
             script.start()
 
-    with lab.site({NAMES[0]: usual_rows()}, "epsilon = 1").in_threads() as site:
+    with lab.site({NAMES[0]: usual_rows()}, "[budget]\nepsilon = 1").in_threads() as site:
         ask(7 * eighth, 2 * eighth)
         # Each of these shares a single position with the first, which wraps round.
         for start, width in ((eighth - 1, eighth), (6 * eighth, eighth + 1)):

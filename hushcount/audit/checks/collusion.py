@@ -81,7 +81,7 @@ def check(effort: Effort) -> Check:
 
 
 def _attack(bench: Bench, lab: Lab, findings: Findings) -> None:
-    everyone, attempts = range(2**bench.size), 0
+    everyone, attempts = range(2**bench.size + 1), 0
     for place, victim in enumerate(bench.names):
         if findings.sought not in (None, victim):
             continue
@@ -104,10 +104,13 @@ def _attack(bench: Bench, lab: Lab, findings: Findings) -> None:
 
 
 def _world(size: int, victim: int, stride: int) -> World:
-    """Two people for each subset of the others. The victim holds one of each two, or both."""
+    """Two people for each subset of the others. The victim holds one of each two, or both.
+
+    With both it holds one more person too, so that its count moves by an odd number.
+    """
     everyone = range(2**size)
     others = [[person for person in everyone if person >> bit & 1] for bit in range(1, size)]
-    return [*others[:victim], everyone[::stride], *others[victim:]]
+    return [*others[:victim], range(0, 2**size + (stride == 1), stride), *others[victim:]]
 
 
 def _noiseless(owner: type, name: str, at: int) -> Patch:

@@ -18,12 +18,12 @@ from gmpy2 import invert
 from nacl.bindings import crypto_core_ed25519_is_valid_point
 
 from hushcount.audit import twins
-from hushcount.audit.bench import MATCHES, NAMES, Bench, Hooks, Place, Run
+from hushcount.audit.bench import MATCHES, NAMES, Bench, Hooks, Place, Run, acting
 from hushcount.audit.lab import Lab
 from hushcount.audit.model import RISK, Check, Effort, Findings, Probe, Twin
 from hushcount.audit.odds import scatter
 from hushcount.audit.paillier_view import ZERO, StepView, decrypted
-from hushcount.audit.patches import Patch, swap, wrap
+from hushcount.audit.patches import Patch, applied, swap, wrap
 from hushcount.audit.taps import Secrets, watching
 from hushcount.audit.worlds import pieces, points_of, tables
 from mpc import hashing, points
@@ -41,6 +41,7 @@ def check(effort: Effort) -> Check:
     fixed = Patch(points, "permutation", cache)
     noise_as_points = wrap(hashing, "fillers", lambda real, z: _random(len(real(z))))
     appended = [swap(Role, "_shuffled", lambda _, ciphertexts: ciphertexts)]
+    batched = wrap(Role, "_shuffled", _in_batches)
     keys = "256-bit keys" if effort is Effort.QUICK else "full-size keys"
     return Check(
         "linking",
@@ -77,6 +78,7 @@ def check(effort: Effort) -> Check:
                     Twin("dummies left at the end of a tally", "order", appended),
                 ],
             ),
+            Probe(_tally_order, [Twin("a tally shuffled batch by batch", "order", [batched])]),
         ],
     )
 
@@ -153,6 +155,29 @@ def _paillier(size: int, lab: Lab, findings: Findings) -> None:
         findings.require(any(zeros), "blind", f"{bench}: the dummies could not be followed")
         _scattered(zeros, "order", f"{bench}: {NAMES[mixer]} sets its dummies apart", findings)
     findings.note(f"{bench}: {len(seen):,} keys, salts and ciphertexts, all different and shuffled")
+
+
+def _tally_order(lab: Lab, findings: Findings) -> None:
+    """The others know their own shuffles, which is as good as their having none."""
+    bench, people = Bench("paillier", 3, 40, 1e-6), lab.effort.pick(64, 200, 1000)
+    held = tables([range(people), range(people // 2), range(people // 2)])
+
+    def only_by(mixer: str, real: Callable[..., list[bytes]], role: Role, given: Any) -> Any:
+        return real(role, given) if acting() == mixer else given
+
+    for place in (1, 2):
+        known = wrap(Role, "_shuffled", partial(only_by, NAMES[place]))
+        with applied(known, swap(points, "shuffled", lambda given: given)), watching() as secrets:
+            run = bench.run(held, Hooks(lambda name, release, reach: 0))
+        key = sum(secrets.tally_keys[name][-1] for name in bench.names[:place])
+        zeros = [m == ZERO for m in decrypted(StepView(run, 2).tally(place, place - 1), key)]
+        findings.require(any(zeros), "blind", f"{bench}: the matches could not be followed")
+        _scattered(zeros, "order", f"{bench}: {NAMES[place]} keeps a tally's order", findings)
+    findings.note(f"{bench}: each mixer alone hides a tally's order (256-bit keys)")
+
+
+def _in_batches(real: Callable[..., list[bytes]], role: Role, given: list[bytes]) -> list[bytes]:
+    return [entry for at in range(0, len(given), 8) for entry in real(role, given[at : at + 8])]
 
 
 def _only_from(mixer: str, name: str, release: str, reach: int) -> int:

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import secrets
-import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -14,46 +11,34 @@ from itertools import product
 from typing import Any
 
 from hushcount.audit import twins
-from hushcount.audit.bench import NAMES, Bench, Hooks, Run, Table
-from hushcount.audit.lab import PEOPLE, Lab, usual_rows
-from hushcount.audit.model import PRIVATE_ENGINES, RISK, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.odds import Sequential
-from hushcount.audit.patches import Patch, wrap
+from hushcount.audit.bench import NAMES, Bench, Hooks, Run
+from hushcount.audit.lab import Lab, usual_rows
+from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.patches import wrap
 from hushcount.audit.script import PATIENCE, Script
-from hushcount.audit.site import Row, Site
-from hushcount.audit.worlds import levelling, person_id, tables
+from hushcount.audit.site import Site
+from hushcount.audit.timing import BACKTRACKING, ODD, ONLY_ODD, timing_probes
+from hushcount.audit.worlds import levelling, tables
 from mpc.codec import Description
 from mpc.engines.commutative import Keeper
 from mpc.errors import HushcountError, RefusedError
 from mpc.noise import Draw
 from mpc.predicate import AnyOf, Compare, CompareColumns, In, IsNull, Like, Not, Operator, Predicate
-from mpc.window import WHOLE
 from providers.provider import Provider
 from providers.session import Session
-from providers.store import Selection, Snapshot, Store
-
-#: A difference in a whole query's time that counts as coarse.
-_COARSE_SECONDS = 0.010
-#: Pairs of runs after which a machine is taken to be too unsteady to tell.
-_MOST_PAIRS = 5000
-
-#: A person made to upset a careless query: the largest badge, no flag, and a long note.
-_ODD = Row(person_id(PEOPLE), 2**63 - 1, None, "a" * 3000 + "\N{SNOWMAN}")
-#: Would take years to fail on that note, if it were matched by backtracking.
-_PATTERN = Like("note", "%a" * 9 + "%b")
-_ONLY_ODD = Compare("badge", Operator.GREATER, PEOPLE)
+from providers.store import Selection, Snapshot
 
 _CONDITIONS: dict[str, Predicate] = {
-    "a condition that only the person meets": _ONLY_ODD,
-    "a condition that only the person fails": Not(_ONLY_ODD),
+    "a condition that only the person meets": ONLY_ODD,
+    "a condition that only the person fails": Not(ONLY_ODD),
     "a test for the person's missing value": IsNull("flag"),
     "a comparison with their missing value": CompareColumns("badge", Operator.LESS, "flag"),
     "a list of extreme numbers": In("badge", (2**63 - 1, -(2**63), *range(100, 140))),
-    "a pattern that backtracks": _PATTERN,
+    "a pattern that backtracks": BACKTRACKING,
     "a pattern that ignores case": Like("note", "%\N{SNOWMAN}", ignore_case=True),
-    "text compared with a number": AnyOf((_ONLY_ODD, Compare("note", Operator.EQUAL, 1))),
+    "text compared with a number": AnyOf((ONLY_ODD, Compare("note", Operator.EQUAL, 1))),
     "a number compared with a date": Compare("badge", Operator.EQUAL, date(2000, 1, 1)),
-    "a condition on the ID": Compare("id", Operator.EQUAL, _ODD.id),
+    "a condition on the ID": Compare("id", Operator.EQUAL, ODD.id),
 }
 
 
@@ -69,7 +54,8 @@ def check(effort: Effort) -> Check:
         "Added one person at each provider in turn, with the noise set so that the releases agree, "
         "and compared every chunk's length and every report of progress. Put awkward conditions to "
         "a daemon with and without a person who has extreme values. Timed whole queries on the two "
-        "tables, in pairs in random order. Both engines; Paillier with 256-bit keys.",
+        "tables, in pairs in random order, and then the census of a person with thousands of rows. "
+        "Both engines; Paillier with 256-bit keys.",
         [
             Probe(partial(_shapes, "commutative"), [counted, unpadded]),
             Probe(partial(_shapes, "paillier"), [bare]),
@@ -82,10 +68,7 @@ def check(effort: Effort) -> Check:
                     Twin("a table's size on show", "reply", [wrap(Provider, "describe", _sized)]),
                 ],
             ),
-            Probe(
-                _timing,
-                [Twin("a value that slows a query", "time", [_slow()])],
-            ),
+            *timing_probes(effort),
         ],
     )
 
@@ -119,7 +102,7 @@ def _replies(lab: Lab, findings: Findings) -> None:
     name = NAMES[0]
     with lab.site({name: usual_rows()}).in_threads() as site:
         without = dict(_outcomes(site))
-        site.load(name, [*usual_rows(), _ODD])
+        site.load(name, [*usual_rows(), ODD])
         for what, outcome in _outcomes(site):
             text = f"one person changes the reply to {what}: {without[what]} against {outcome}"
             findings.require(outcome == without[what], "reply", text)
@@ -133,9 +116,10 @@ def _replies(lab: Lab, findings: Findings) -> None:
 
 def _outcomes(site: Site) -> Iterator[tuple[str, object]]:
     (name,) = site.names
-    description = site.remotes[name].describe(PATIENCE).encode()
-    description.ClearField("left")  # the budget falls as these queries are paid for
-    yield "a request for its description", description
+    description = vars(site.remotes[name].describe(PATIENCE))
+    # The budget falls as these queries are paid for.
+    fixed = {key: value for key, value in description.items() if key not in ("left", "asked")}
+    yield "a request for its description", fixed
     for what, condition in _CONDITIONS.items():
         outcome = "an answer"
         with Script(site, 1) as script:
@@ -144,47 +128,6 @@ def _outcomes(site: Site) -> Iterator[tuple[str, object]]:
             except HushcountError as error:
                 outcome = repr(error)
         yield what, outcome
-
-
-def _timing(lab: Lab, findings: Findings) -> None:
-    rows = {NAMES[0]: usual_rows(), NAMES[1]: [*usual_rows(), _ODD]}
-    site, condition = lab.site(rows), AnyOf((_PATTERN, _ONLY_ODD))
-    worlds, (peer,) = ([range(0), range(2)], [range(2, 3), range(2)]), tables([range(2)])
-    with ExitStack() as stack:
-        stores = [stack.enter_context(closing(Store(site.folders[n].store_path))) for n in rows]
-        held: list[Table] = [partial(store.snapshot().select, WHOLE, condition) for store in stores]
-
-        def seconds(bench: Bench, which: int) -> float:
-            hooks = Hooks(levelling(NAMES[0], worlds[which], worlds[1 - which]))
-            started = time.perf_counter()
-            bench.run([held[which], peer], hooks)
-            return time.perf_counter() - started
-
-        for engine in PRIVATE_ENGINES:
-            _compare(engine, partial(seconds, Bench(engine, 2, 20, 1e-6)), findings)
-
-
-def _compare(engine: str, seconds: Callable[[int], float], findings: Findings) -> None:
-    """Within a pair the order is random, so load on the machine is as likely to slow either."""
-    slower, quicker = Sequential(RISK), Sequential(RISK)
-    gaps: list[float] = []
-    while None in (slower.verdict, quicker.verdict) and not (slower.verdict or quicker.verdict):
-        if len(gaps) == _MOST_PAIRS:
-            raise TimeoutError("the timings are too unsteady to judge: run it on a quieter machine")
-        first = secrets.randbelow(2)
-        taken = {which: seconds(which) for which in (first, 1 - first)}
-        gaps.append(taken[1] - taken[0])
-        # Never as often as half the time, if the person makes no coarse difference.
-        slower.add(gaps[-1] > _COARSE_SECONDS)
-        quicker.add(-gaps[-1] > _COARSE_SECONDS)
-        findings.tick()
-    gap = f"{1000 * sorted(gaps)[len(gaps) // 2]:+.1f} ms"
-    for test in (slower, quicker):
-        findings.gamble(not test.verdict, "time", f"{engine}: one person moves a query by {gap}")
-    findings.note(
-        f"{engine}: over {len(gaps)} pairs the median difference in time was {gap}, where "
-        f"{1000 * _COARSE_SECONDS:g} ms would count"
-    )
 
 
 def _tell(census: Callable[..., Any], session: Session, *given: Any) -> Any:
@@ -206,20 +149,3 @@ def _fail(select: Callable[..., Selection], *given: Any) -> Selection:
 def _sized(describe: Callable[..., Description], provider: Provider, *given: Any) -> Description:
     description, people = describe(provider, *given), provider.store.snapshot().info.people
     return replace(description, terms=replace(description.terms, largest_sample=people))
-
-
-def _slow() -> Patch:
-    """The delay follows the pace of the machine, so that load does not hide it."""
-    paces: deque[float] = deque(maxlen=4)
-    ended = 0.0
-
-    def select(real: Callable[..., Selection], *given: Any) -> Selection:
-        nonlocal ended
-        selection = real(*given)
-        paces.append(time.perf_counter() - ended if ended else 0.0)
-        if len(selection.matches):
-            time.sleep(6 * _COARSE_SECONDS + max(paces))
-        ended = time.perf_counter()
-        return selection
-
-    return wrap(Snapshot, "select", select)

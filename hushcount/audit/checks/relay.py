@@ -52,6 +52,12 @@ def _flipped(data: bytes) -> bytes:
     return (int.from_bytes(data) ^ bit).to_bytes(len(data))
 
 
+def _toggled(parcel: Parcel) -> Parcel:
+    changed = Parcel.FromString(parcel.SerializeToString())
+    changed.last = not parcel.last
+    return changed
+
+
 #: Each gives the parcels to deliver. The last of them must be refused.
 _TRICKS: dict[str, Callable[[_Loot], Sequence[Parcel]]] = {
     "flipped a bit": lambda x: [x.but(body=_flipped(x.parcel.body))],
@@ -59,6 +65,7 @@ _TRICKS: dict[str, Callable[[_Loot], Sequence[Parcel]]] = {
     "replayed a chunk": lambda x: [x.parcel, x.parcel],
     "let a later chunk overtake": lambda x: [x.following],
     "ended a message early": lambda x: [x.but(last=True, body=b"")],
+    "moved the end of a message": lambda x: [x.parcel, _toggled(x.following)],
     "changed the step's order": lambda x: [x.but(members=x.parcel.members[::-1])],
     "swapped the sender": lambda x: [x.but(sender=x.third)],
     "swapped the recipient": lambda x: [x.but(recipient=x.third)],

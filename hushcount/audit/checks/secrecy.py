@@ -12,7 +12,7 @@ from typing import Any
 
 from coordinator.conversation import Conversation
 from hushcount.audit import twins
-from hushcount.audit.bench import MATCHES, SALT, Bench, Hooks
+from hushcount.audit.bench import MATCHES, SALT, Bench, Hooks, Run
 from hushcount.audit.lab import PEOPLE, Lab
 from hushcount.audit.model import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
 from hushcount.audit.patches import swap, wrap
@@ -22,6 +22,7 @@ from hushcount.audit.worlds import person_id, pieces, tables
 from mpc import hashing
 from mpc.engines.paillier.polynomials import Owner
 from mpc.predicate import AllOf, Predicate
+from mpc.sealing import Handshake
 from mpc.terms import ROUTES
 from mpc.window import position
 from providers.provider import log
@@ -32,6 +33,10 @@ _Needles = dict[bytes, str]
 
 def check(effort: Effort) -> Check:
     clear = Twin("messages left unsealed", "seal", twins.NO_SEAL)
+    both_ways = wrap(
+        Handshake, "_seal", lambda seal, shake, secret, *_: seal(shake, secret, "", "")
+    )
+    one_key = Twin("one sealing key for both directions", "pad", [both_ways])
     unkeyed = Twin("points sent without a key", "person", twins.NO_CIPHER)
     salted = swap(Owner, "_new_salt", lambda owner: owner._seat.padded[0].tobytes())
     chatty = Twin("a log that lists matches", "person", [wrap(Snapshot, "select", _logged)])
@@ -46,7 +51,7 @@ def check(effort: Effort) -> Check:
         "the analyst, and in the logs and ledgers of `hushcount serve` processes. Both engines, "
         "both routes, full-size keys.",
         [
-            Probe(partial(_between_providers, "commutative"), [unkeyed, clear]),
+            Probe(partial(_between_providers, "commutative"), [unkeyed, clear, one_key]),
             Probe(
                 partial(_between_providers, "paillier"),
                 [Twin("a person's point used as the salt", "person", [salted])],
@@ -76,8 +81,20 @@ def _between_providers(engine: str, lab: Lab, findings: Findings) -> None:
             "seal",
             f"the relay can read what providers send each other ({bench})",
         )
+        pads = list(_pads(run))
+        text = f"two chunks were sealed with one key and nonce, so each betrays the other ({bench})"
+        findings.require(len(set(pads)) == len(pads), "pad", text)
         searched += len(opened)
     findings.note(f"{engine}: nothing in {searched:,} unsealed bytes, which the relay cannot read")
+
+
+def _pads(run: Run) -> Iterator[int]:
+    """The start of the key stream that sealed each chunk."""
+    for link in {place[1:3] for place in run.messages}:
+        chunks = (c for place in run.messages if place[1:3] == link for c in run.messages[place])
+        bodies = (p.body for p in run.parcels if (p.sender, p.recipient) == link and not p.last)
+        for chunk, body in zip(chunks, bodies, strict=True):
+            yield int.from_bytes(chunk[:8]) ^ int.from_bytes(body[:8])
 
 
 def _no_fillers(name: str, release: str, reach: int) -> int:

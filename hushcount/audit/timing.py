@@ -1,0 +1,184 @@
+"""Whether one person makes a coarse difference to how long a query takes."""
+
+from __future__ import annotations
+
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from hushcount.audit.bench import NAMES, Bench, Hooks, Table, play
+from hushcount.audit.lab import PEOPLE, Lab, usual_rows
+from hushcount.audit.model import PRIVATE_ENGINES, RISK, Effort, Findings, Probe, Twin
+from hushcount.audit.odds import Sequential
+from hushcount.audit.patches import Patch, swap, wrap
+from hushcount.audit.script import admitted
+from hushcount.audit.site import AMPLE, Row
+from hushcount.audit.worlds import levelling, person_id, tables
+from hushcount.hosting import opened
+from mpc.predicate import AnyOf, Compare, Like, Operator, Predicate
+from mpc.window import WHOLE
+from providers import session
+from providers.provider import Provider
+from providers.session import Ticket
+from providers.store import Selection, Snapshot
+
+#: A person made to upset a careless query: the largest badge, no flag, and a long note.
+ODD = Row(person_id(PEOPLE), 2**63 - 1, None, "a" * 3000 + "\N{SNOWMAN}")
+ONLY_ODD = Compare("badge", Operator.GREATER, PEOPLE)
+#: Would take years to fail on that note, if it were matched by backtracking.
+BACKTRACKING = Like("note", "%a" * 9 + "%b")
+
+#: A difference in time that counts as coarse.
+_COARSE_SECONDS = 0.010
+#: Pairs of runs after which a machine is taken to be too unsteady to tell.
+_MOST_PAIRS = 5000
+
+#: The policy's usual limit on one person's rows.
+_HEAVY_ROWS = 10_000
+_HEAVY_POLICY = f"{AMPLE}[timing]\nusual_rows = 1\nmost_rows = {_HEAVY_ROWS}\ncharacters = 40"
+#: Matches nobody, and takes long over each row.
+_MAGNIFIER = AnyOf(tuple(Like("note", f"%a%{n}x%", ignore_case=True) for n in range(32)))
+
+#: Takes 0 for the table without the person or 1 for the other. None if the run must not count.
+_Stopwatch = Callable[[int], float | None]
+
+
+def timing_probes(effort: Effort) -> list[Probe]:
+    unheld = [swap(session, "paced", lambda work, *_: work())]
+    probes = [
+        Probe(_odd_values, [Twin("a value that slows a query", "time", [_slow()])]),
+        Probe(_allowance, [Twin("a census that is not held", "early", unheld)]),
+    ]
+    if effort is not Effort.QUICK:
+        probes.append(Probe(_many_rows, [Twin("a census that is not held", "time", unheld)]))
+    return probes
+
+
+def _odd_values(lab: Lab, findings: Findings) -> None:
+    """Nothing is held here, so this tests the store and the engines themselves."""
+    worlds, (peer,) = ([range(0), range(2)], [range(2, 3), range(2)]), tables([range(2)])
+    condition = AnyOf((BACKTRACKING, ONLY_ODD))
+    with _neighbours(lab, [ODD], AMPLE) as providers:
+        held: list[Table] = [
+            partial(p.store.snapshot().select, WHOLE, condition) for p in providers
+        ]
+
+        def seconds(bench: Bench, which: int) -> float:
+            hooks = Hooks(levelling(NAMES[0], worlds[which], worlds[1 - which]))
+            started = time.perf_counter()
+            bench.run([held[which], peer], hooks)
+            return time.perf_counter() - started
+
+        for engine in PRIVATE_ENGINES:
+            _compare(engine, partial(seconds, Bench(engine, 2, 20, 1e-6)), findings)
+
+
+def _allowance(lab: Lab, findings: Findings) -> None:
+    with _neighbours(lab, _heavy_person(), _HEAVY_POLICY) as providers:
+        light, heavy = (_ticket(provider, _MAGNIFIER) for provider in providers)
+        findings.require(light.hold == heavy.hold > 0, "hold", "the wait follows the data")
+        # The reading is done beforehand, so only the wait can take the time.
+        selection = light.select()
+        # More than once, so that a stalled machine cannot pass for a wait.
+        for hold in (light.hold, 2 * light.hold, 4 * light.hold):
+            started = time.monotonic()
+            play([providers[0].me], [replace(light, select=lambda: selection, hold=hold)])
+            is_held = time.monotonic() - started >= hold - _COARSE_SECONDS
+            findings.require(is_held, "early", "a census came before its allowance was over")
+        started = time.thread_time()
+        heavy.select()
+        needed = time.thread_time() - started
+    advice = "" if needed < heavy.hold else ". On this machine, raise `slowness` under [timing]"
+    findings.note(
+        f"a census waited {1000 * light.hold:.0f} ms with or without a person of {_HEAVY_ROWS:,} "
+        f"rows, whose table took {1000 * needed:.0f} ms of CPU time to read{advice}"
+    )
+
+
+def _many_rows(lab: Lab, findings: Findings) -> None:
+    slowness = 1
+
+    def seconds(which: int) -> float | None:
+        nonlocal slowness
+        ticket, started, reading = _ticket(providers[which], _MAGNIFIER), time.monotonic(), 0.0
+
+        def select() -> Selection:
+            nonlocal reading
+            selection = ticket.select()
+            reading = time.monotonic() - started
+            return selection
+
+        play([providers[which].me], [replace(ticket, select=select, hold=ticket.hold * slowness)])
+        if reading > ticket.hold * slowness:
+            # The machine is slower than the policy says. Do as its operator would be told to.
+            slowness *= 2
+            return None
+        return time.monotonic() - started
+
+    with _neighbours(lab, _heavy_person(), _HEAVY_POLICY) as providers:
+        _compare(f"a person of {_HEAVY_ROWS:,} rows, and a large condition", seconds, findings)
+    if slowness > 1:
+        findings.note(f"that needed `slowness = {slowness}` under [timing], as this machine is now")
+
+
+def _compare(what: str, seconds: _Stopwatch, findings: Findings) -> None:
+    """Within a pair the order is random, so load on the machine is as likely to slow either."""
+    slower, quicker = Sequential(RISK), Sequential(RISK)
+    gaps: list[float] = []
+    while None in (slower.verdict, quicker.verdict) and not (slower.verdict or quicker.verdict):
+        if len(gaps) == _MOST_PAIRS:
+            raise TimeoutError("the timings are too unsteady to judge: run it on a quieter machine")
+        findings.tick()
+        first = secrets.randbelow(2)
+        if (one := seconds(first)) is None or (other := seconds(1 - first)) is None:
+            continue
+        gaps.append(one - other if first else other - one)
+        # Never as often as half the time, if the person makes no coarse difference.
+        slower.add(gaps[-1] > _COARSE_SECONDS)
+        quicker.add(-gaps[-1] > _COARSE_SECONDS)
+    gap = f"{1000 * sorted(gaps)[len(gaps) // 2]:+.1f} ms"
+    for test in (slower, quicker):
+        findings.gamble(not test.verdict, "time", f"{what}: one person moves a query by {gap}")
+    findings.note(
+        f"{what}: over {len(gaps)} pairs the median difference in time was {gap}, where "
+        f"{1000 * _COARSE_SECONDS:g} ms would count"
+    )
+
+
+@contextmanager
+def _neighbours(lab: Lab, person: Sequence[Row], policy: str) -> Iterator[list[Provider]]:
+    """One provider without the person, and the same with them."""
+    sites = [lab.site({NAMES[0]: [*usual_rows(), *more]}, policy) for more in ((), person)]
+    with ExitStack() as stack:
+        yield [stack.enter_context(opened(site.folders[NAMES[0]])) for site in sites]
+
+
+def _heavy_person() -> list[Row]:
+    return [Row(ODD.id, n, 0, f"a visit to the clinic, no. {n}") for n in range(_HEAVY_ROWS)]
+
+
+def _ticket(provider: Provider, condition: Predicate) -> Ticket:
+    with Bench("commutative", 1, 20, 1e-6).planned() as plan:
+        return admitted(provider, plan, condition)
+
+
+def _slow() -> Patch:
+    """The delay follows the pace of the machine, so that load does not hide it."""
+    paces: deque[float] = deque(maxlen=4)
+    ended = 0.0
+
+    def select(real: Callable[..., Selection], *given: Any) -> Selection:
+        nonlocal ended
+        selection = real(*given)
+        paces.append(time.perf_counter() - ended if ended else 0.0)
+        if len(selection.matches):
+            time.sleep(6 * _COARSE_SECONDS + max(paces))
+        ended = time.perf_counter()
+        return selection
+
+    return wrap(Snapshot, "select", select)
