@@ -129,7 +129,7 @@ def test_the_encoding_is_decided_by_the_last_byte_too(loader):
         ("Id,ID\n1,2\n", "columns 1 and 2"),
         ("id,a\n1,é\n".encode() + b"2,\xe9\n", "Line 3 is not UTF-8"),
         (CLEAN.encode("utf-16")[:-1], "utf-16"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (zipped(a=CLEAN, b=CLEAN), "2 files"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\1\2" + bytes(range(256)), "not a kind of file"),
         ("<html><table><tr><td>id", "web page"),
