@@ -65,7 +65,8 @@ def phase_of(request):
 def strike(pid, fault):
     os.kill(pid, SIGNALS[fault])
     halted = (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE)
-    eventually(lambda: psutil.Process(pid).status() in halted)
+    with suppress(psutil.NoSuchProcess):
+        eventually(lambda: psutil.Process(pid).status() in halted)
 
 
 def open_queries(site, name):
@@ -86,8 +87,8 @@ def lose_a_provider(site, victim, fault, phase, route, patience):
 
     def on_request(name, request):
         if name == victim and phase_of(request) == phase:
-            strike(pid, fault)
             struck.append(time.monotonic())
+            strike(pid, fault)
 
     try:
         with (
