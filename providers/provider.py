@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import logging
+import threading
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -75,6 +76,7 @@ class Provider:
     def __post_init__(self) -> None:
         # Past this many, a caller's refusals are not logged, or they could fill the disk.
         self._refusals = Throttle(self.policy.limits.queries_per_hour)
+        self._turn = threading.Lock()
 
     def describe(self, analyst: str, hello: wire.Hello) -> Description:
         self._check_caller(analyst, hello)
@@ -126,9 +128,8 @@ class Provider:
         self.ledger.charge(charge)
         people = federation.population * plan.window.share
         hold = allowance(predicate, people, self.policy.timing) if plan.noisy else 0.0
-        return Ticket(
-            plan, schedule, partial(snapshot.select, plan.window, predicate), hold
-        ), charge
+        select = partial(snapshot.select, plan.window, predicate)
+        return Ticket(plan, schedule, select, hold, self._turn), charge
 
     def settle(self, charge: Charge, spent: Cost, error: HushcountError | None) -> wire.Bill:
         """Refund what a closed query did not release. If that cannot be written, it all stands."""

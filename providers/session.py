@@ -10,8 +10,9 @@ from __future__ import annotations
 
 import math
 import threading
+import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from mpc import hashing, points
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 #: Room in the mailbox for markers, keys and other small messages.
 _SPARE_BYTES = 16 << 20
+_POLL_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class Ticket:
     select: Callable[[], Selection]
     #: Seconds for which to hold the selection, however soon it is ready.
     hold: float = 0.0
+    #: A provider's selections take turns, or one's delay of another would show its true length.
+    turn: threading.Lock = field(default_factory=threading.Lock)
 
 
 @dataclass
@@ -67,8 +71,7 @@ class Session:
         self._workers = workers
         self._carry = carry
         self._longest = _longest_list(ticket, me.federation.population)
-        self._hold = ticket.hold
-        self._closed = threading.Event()
+        self._hold, self._turn = ticket.hold, ticket.turn
         self._lock = threading.Lock()
         self._spent = Cost()
         self._due = "roster"
@@ -96,8 +99,7 @@ class Session:
         # Both are spent before the data is read: how long that takes is not free either.
         padding = self._spend(self._schedule.matches)
         on_misses = self._spend(self._schedule.misses) if self._schedule.misses else None
-        selection = paced(secrets.select, self._hold, self._closed.wait)
-        self._open()
+        selection = self._in_turn(secrets.select)
         padded = points.shuffled(points.joined([selection.matches, hashing.fillers(padding)]))
         secrets.seat = Seat(
             self._name, self.plan, padded, self._longest, self._workers, self._advance
@@ -125,10 +127,21 @@ class Session:
         """Drop the keys, and say what was released. Nothing more can be spent after this."""
         with self._lock:
             secrets, self._secrets = self._secrets, None
-        self._closed.set()
         if secrets and secrets.post:
             secrets.post.mailbox.close()
         return self._spent
+
+    def _in_turn(self, select: Callable[[], Selection]) -> Selection:
+        while not self._turn.acquire(timeout=_POLL_SECONDS):
+            self._open()
+        try:
+            self._open()
+            # A close does not cut this short: the bill, and the next turn, would time the read.
+            selection = paced(select, self._hold, time.sleep)
+        finally:
+            self._turn.release()
+        self._open()
+        return selection
 
     def _open(self) -> _Secrets:
         if (secrets := self._secrets) is None:

@@ -1,5 +1,7 @@
 """The reply time follows the plan and the policy, and not the rows. The clock here is made up."""
 
+import itertools
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from mpc.predicate import AnyOf, Like
 from providers import pacing, session
 from providers.policy import Timing
+from providers.store import Snapshot
 from tests.sites import numbered
 
 
@@ -41,3 +44,33 @@ def test_a_daemon_holds_for_the_same_time_whatever_its_rows(make_site, monkeypat
         site.load("a", rows)
         site.connect().count("a.x = 1")
     assert holds[0] == holds[1] > 0
+
+
+def test_reads_take_turns_and_a_close_does_not_shorten_one(make_site, monkeypatch):
+    holding, release, reads = threading.Event(), threading.Event(), []
+
+    def pause(seconds):
+        holding.set()
+        release.wait(60)
+
+    monkeypatch.setattr(session, "time", SimpleNamespace(sleep=pause))
+    select = Snapshot.select
+    monkeypatch.setattr(Snapshot, "select", lambda *given: reads.append(1) or select(*given))
+    site = make_site({"a": numbered(50)}).host()
+    site.callback(release.set)
+    ticks = itertools.count()
+
+    def leave_once_held(*_):
+        if holding.is_set():
+            raise KeyboardInterrupt
+
+    def release_later(phase, *_):
+        if phase == "Reading the sample" and not release.is_set():
+            assert len(reads) == 1
+            if next(ticks) == 5:
+                release.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        site.connect().count("a.x = 1", progress=leave_once_held)
+    site.connect().count("a.x = 1", progress=release_later)
+    assert release.is_set() and len(reads) == 2
