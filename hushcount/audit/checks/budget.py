@@ -17,11 +17,10 @@ from functools import partial
 from statistics import mean
 from typing import Any
 
-from hushcount.audit import twins
+from hushcount.audit import odds, twins
 from hushcount.audit.bench import MATCHES, NAMES, Bench, play, step_name
 from hushcount.audit.lab import Lab, usual_rows
 from hushcount.audit.model import PRIVATE_ENGINES, RISK, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.odds import at_least
 from hushcount.audit.patches import skip, swap, wrap
 from hushcount.audit.script import Script, admitted, count, flagged
 from hushcount.audit.site import SECOND_ANALYST, Row
@@ -54,8 +53,8 @@ class _Attack:
 
     @property
     def allowed(self) -> float:
-        odds = math.exp(_EPSILON)
-        return (odds + _DELTA) / (1 + odds) if self.group == 1 else odds / self.group + _DELTA
+        gain = math.exp(_EPSILON)
+        return (gain + _DELTA) / (1 + gain) if self.group == 1 else gain / self.group + _DELTA
 
 
 def _single(ask: _Ask, badges: Sequence[int]) -> int | None:
@@ -134,9 +133,13 @@ def _trials(attack: _Attack, engine: str | None, trials: int, lab: Lab, findings
             is_refused = _is_refused(partial(counter.ask, _FLAG, 1 / 8))
             findings.require(is_refused, "refusal", f"{attack.name} went on past the budget")
     how = f"{attack.name} ({engine}, 2 providers)" if engine else attack.name
-    score = f"{how}: right in {wins} of {trials}, where the budget allows {attack.allowed:.0%}"
-    findings.gamble(at_least(wins, trials, attack.allowed) > RISK, "guess", score)
-    findings.note(f"{score} on average; then refused")
+    most = trials - odds.fewest(trials, 1 - attack.allowed, RISK)
+    score = (
+        f"{how}: right in {wins} of {trials}. The budget allows {attack.allowed * trials:.0f} on "
+        f"average, and up to {most} by luck"
+    )
+    findings.gamble(wins <= most, "guess", score)
+    findings.note(f"{score}. Then it was refused")
 
 
 class _Counter:

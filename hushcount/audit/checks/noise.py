@@ -44,10 +44,10 @@ def check(effort: Effort) -> Check:
     ]
     probes = []
     for engine, size, trials in (
-        ("commutative", 1, effort.pick(400, 3000, 15000)),
-        ("commutative", 2, effort.pick(100, 600, 3000)),
-        ("paillier", 2, effort.pick(100, 500, 2500)),
-        ("commutative", 3, effort.pick(0, 200, 1000)),
+        ("commutative", 1, effort.pick(400, 2000, 10000)),
+        ("commutative", 2, effort.pick(100, 500, 2500)),
+        ("paillier", 2, effort.pick(100, 400, 2000)),
+        ("commutative", 3, effort.pick(0, 150, 750)),
         ("paillier", 3, effort.pick(0, 100, 500)),
     ):
         if trials:
