@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import secrets
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -37,6 +39,7 @@ BACKTRACKING = Like("note", "%a" * 9 + "%b")
 _COARSE_SECONDS = 0.010
 #: Pairs of runs after which a machine is taken to be too unsteady to tell.
 _MOST_PAIRS = 5000
+_AT_ONCE = 6
 
 #: The policy's usual limit on one person's rows.
 _HEAVY_ROWS = 10_000
@@ -53,6 +56,10 @@ def timing_probes(effort: Effort) -> list[Probe]:
     probes = [
         Probe(_odd_values, [Twin("a value that slows a query", "time", [_slow()])]),
         Probe(_allowance, [Twin("a census that is not held", "early", unheld)]),
+        Probe(
+            _turns,
+            [Twin("reads that do not take turns", "turn", [wrap(Provider, "admit", _own_turn)])],
+        ),
     ]
     if effort is not Effort.QUICK:
         probes.append(Probe(_many_rows, [Twin("a census that is not held", "time", unheld)]))
@@ -98,6 +105,25 @@ def _allowance(lab: Lab, findings: Findings) -> None:
         f"a census waited {1000 * light.hold:.0f} ms with or without a person of {_HEAVY_ROWS:,} "
         f"rows, whose table took {1000 * needed:.0f} ms of CPU time to read{advice}"
     )
+
+
+def _turns(lab: Lab, findings: Findings) -> None:
+    """If waits could overlap, enough queries at once would outlast them, and time the reading."""
+    with opened(lab.site({NAMES[0]: usual_rows()}).folders[NAMES[0]]) as provider:
+        # More than once, so that a stalled machine cannot pass for a queue.
+        for hold in (0.05, 0.1, 0.25):
+            tickets = [[replace(_ticket(provider, ONLY_ODD), hold=hold)] for _ in range(_AT_ONCE)]
+            started = time.monotonic()
+            with ThreadPoolExecutor(_AT_ONCE) as threads:
+                list(threads.map(partial(play, [provider.me]), tickets))
+            is_queued = time.monotonic() - started >= _AT_ONCE * hold - _COARSE_SECONDS
+            findings.require(is_queued, "turn", "queries that came at once shared their waits")
+    findings.note(f"{_AT_ONCE} queries at once each waited a whole turn of its own")
+
+
+def _own_turn(admit: Callable[..., tuple[Ticket, object]], *given: Any) -> tuple[Ticket, object]:
+    ticket, charge = admit(*given)
+    return replace(ticket, turn=threading.Lock()), charge
 
 
 def _many_rows(lab: Lab, findings: Findings) -> None:
