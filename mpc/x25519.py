@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from nacl.bindings import crypto_scalarmult
+from nacl.bindings import crypto_core_ed25519_scalar_invert, crypto_scalarmult
 from nacl.exceptions import CryptoError
 
 from mpc import lanes
@@ -28,17 +28,21 @@ def new_key(count: int = 1) -> bytes:
 
 
 def rekey(key: bytes) -> tuple[bytes, bytes]:
-    """A fresh `r`, and the one key that does the work of `key` followed by `r`.
-
-    X25519 only takes multiples of 8 between 2^254 and 2^255. A u-coordinate ignores sign, so
-    either of ±key·r will do, and the larger has that form except with probability 2^-126.
-    """
+    """A fresh `r`, and the one key that does the work of `key` followed by `r`."""
     while True:
         r = new_key()
-        eighth = _clamped(key) * _clamped(r) * pow(8, -1, ORDER) % ORDER
-        product = 8 * max(eighth, ORDER - eighth)
-        if product < 2**255:
-            return r, product.to_bytes(POINT_BYTES, "little")
+        if product := _as_key(_clamped(key) * _clamped(r)):
+            return r, product
+
+
+def key_and_inverse() -> tuple[bytes, bytes]:
+    """A fresh key, and the key that takes it off again. The cofactor stays cleared."""
+    while True:
+        key = new_key()
+        # libsodium's inversion takes the same time for every key, and Python's does not.
+        reduced = (_clamped(key) % ORDER).to_bytes(POINT_BYTES, "little")
+        if inverse := _as_key(int.from_bytes(crypto_core_ed25519_scalar_invert(reduced), "little")):
+            return key, inverse
 
 
 def raise_points(points: Points, keys: bytes) -> Points:
@@ -56,6 +60,14 @@ def path() -> str:
 
 def _clamped(key: bytes) -> int:
     return int.from_bytes(key, "little") & (2**254 - 8) | 2**254
+
+
+def _as_key(exponent: int) -> bytes | None:
+    """X25519 only takes multiples of 8 between 2^254 and 2^255. A u-coordinate ignores sign, so
+    either of ±exponent will do, and the larger has that form except with probability 2^-126."""
+    eighth = exponent * pow(8, -1, ORDER) % ORDER
+    key = 8 * max(eighth, ORDER - eighth)
+    return key.to_bytes(POINT_BYTES, "little") if key < 2**255 else None
 
 
 def _key_rows(keys: bytes, count: int) -> Points:

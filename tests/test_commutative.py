@@ -39,6 +39,12 @@ def test_one_list_far_longer_than_the_others(place):
     assert run("commutative", sets).counts == truths(sets)
 
 
+def test_the_keepers_work_does_not_grow_with_the_newcomers_list():
+    result = run("commutative", [range(10), range(500), range(5, 900)])
+    done = {name: sum(units) for name, units in result.progress.items()}
+    assert done == {"p00": 4 * 10, "p01": 2 * 10 + 500 + 895, "p02": 10 + 895}
+
+
 @settings(max_examples=40)
 @given(federations, st.data())
 def test_a_count_holds_its_own_steps_noise_and_no_other(sets, data):

@@ -152,7 +152,7 @@ def test_progress_runs_from_nothing_to_the_total(town):
     town.count("a.x > 0 AND b.x > 0", progress=lambda *each: seen.append(each), **EXACT)
     steps = [(done, total) for phase, done, total in seen if phase.startswith("Step 1 of 1")]
     assert steps == sorted(steps)
-    assert steps[-1] == (2 * (15_000 + 13_333),) * 2
+    assert steps[-1] == (3 * 13_333 + 15_000,) * 2
 
 
 def test_explain_spends_nothing_and_names_obstacles(make_site):

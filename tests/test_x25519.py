@@ -11,7 +11,7 @@ from mpc import lanes, x25519
 from mpc.errors import ProtocolError
 from mpc.hashing import hash_people
 from mpc.points import from_bytes
-from mpc.x25519 import BASE, new_key, raise_points, rekey
+from mpc.x25519 import BASE, key_and_inverse, new_key, raise_points, rekey
 from tests.conftest import ROOT
 
 P = 2**255 - 19
@@ -87,6 +87,14 @@ def test_keys_commute_and_a_rekeyed_key_does_the_work_of_two(either_path):
         assert np.array_equal(again, raise_points(points, combined))
         assert not (again == raised).all(axis=1).any()
         raised, key = again, combined
+
+
+def test_an_inverse_takes_its_key_off_from_under_another(either_path):
+    points, other = people(9), new_key()
+    for _ in range(10):
+        key, inverse = key_and_inverse()
+        under_both = raise_points(raise_points(points, key), other)
+        assert np.array_equal(raise_points(under_both, inverse), raise_points(points, other))
 
 
 @pytest.mark.parametrize("u", LOW_ORDER, ids=range(len(LOW_ORDER)))

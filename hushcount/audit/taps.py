@@ -66,9 +66,17 @@ class Secrets:
 @contextmanager
 def watching() -> Iterator[Secrets]:
     secrets = Secrets()
+    inverses: set[bytes] = set()
+
+    def key_and_inverse(real: Callable[[], tuple[bytes, bytes]]) -> tuple[bytes, bytes]:
+        key, inverse = real()
+        inverses.add(inverse)
+        return key, inverse
 
     def raise_points(real: Callable[..., Points], points: Points, keys: bytes) -> Points:
         results, each = real(points, keys), pieces(keys)
+        if keys in inverses:
+            return results  # those that the keeper goes on to use are in the newcomer's list too
         pairs = zip(pieces(points.tobytes()), pieces(results.tobytes()), strict=True)
         for at, (source, result) in enumerate(pairs):
             if source != result:
@@ -81,6 +89,7 @@ def watching() -> Iterator[Secrets]:
 
     with applied(
         wrap(x25519, "raise_points", raise_points),
+        wrap(x25519, "key_and_inverse", key_and_inverse),
         wrap(Tally, "count", count),
         _keeping(Owner, "_new_key", secrets.paillier_keys),
         _keeping(Tally, "_new_secret", secrets.tally_keys),

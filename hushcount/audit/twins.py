@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 
-from hushcount.audit.patches import swap, wrap
+from hushcount.audit.patches import Patch, swap, wrap
 from mpc import hashing, points, x25519
 from mpc.engines import commutative
 from mpc.noise import Draw, Noise
@@ -26,7 +27,8 @@ NO_SEAL = [
     swap(Seal, "seal", lambda _, header, chunk: chunk),
     swap(Seal, "open", lambda _, parcel: parcel.body),
 ]
+KEEPERS_KEY_KEPT = [Patch(x25519, "key_and_inverse", cache)]
 NO_REKEYING = [
-    swap(commutative._Party, "_rekey", lambda _: _ONE),
+    swap(commutative.Mixer, "_rekey", lambda _: _ONE),
     wrap(x25519, "raise_points", _unless_one),
 ]

@@ -1,16 +1,18 @@
 """The commutative engine: a chain of X25519 encryptions that reveals one noisy count a step.
 
 The first provider is the *keeper*. It holds the survivors A and a marker U, both under the product
-of the members' keys. When a newcomer joins, A and the newcomer's list B, with its own marker V,
-visit each member once: the newcomer first, the keeper last.
+of the other members' keys. When a newcomer joins, A and the newcomer's list B, with its own marker
+V, visit each member once: the newcomer first, the keeper last.
 
-1. The keeper pads A to the count that it last reported, re-keys it, shuffles it and sends it.
+1. The keeper pads A to the count that it last reported, shuffles it, raises A and U to a key that
+   is fresh in this step, and sends them.
 2. The newcomer raises all four to its key. Each later member raises A and U to a fresh r, folds r
    into its key, and raises B and V to that. Without r, one step could be linked to the next.
 3. Each of them adds 2X dummies to each list, as powers of its marker, of which z will match. It
    shuffles both lists and passes them on.
-4. The keeper raises B and V to its key, checks U = V, keeps the points of A that are in B, and
-   reports their number plus its own z.
+4. The keeper takes its key off A and U, checks U = V, keeps the points of A that are in B, and
+   reports their number plus its own z. Putting its key on B would show it just the same, but B is
+   the longer list.
 
 Who learns what: members see lengths that are already public, and points under a key that they do
 not hold, in a random order. The keeper also sees the overlap plus the other members' noise.
@@ -40,7 +42,6 @@ class _Party:
 
     def __init__(self, seat: Seat) -> None:
         self._seat = seat
-        self._key = x25519.new_key()
 
     def _raised(self, batches: Iterable[Points], key: bytes) -> Iterator[Points]:
         for batch in self._seat.workers.map(partial(x25519.raise_points, keys=key), batches):
@@ -49,10 +50,6 @@ class _Party:
 
     def _shuffled(self, entries: Points) -> Iterator[Points]:
         return points.batches(points.shuffled(entries), _BATCH)
-
-    def _rekey(self) -> bytes:
-        r, self._key = x25519.rekey(self._key)
-        return r
 
     def _send(self, link: Link, peer: str, marker: Points, batches: Iterable[Points]) -> None:
         link.send_bytes(peer, marker.tobytes())
@@ -74,18 +71,18 @@ class Keeper(_Party):
         self._owed = Draw(0, 0)
 
     def step(self, members: Members, noise: Draw, link: Link) -> int:
-        key = self._key if len(members) == 2 else self._rekey()
+        key, inverse = x25519.key_and_inverse()
         entries = points.joined([self._survivors, hashing.fillers(self._owed)])
         # Shuffled before it is raised, so that the newcomer can start on the first batch.
         raised = self._raised(self._shuffled(entries), key)
         self._send(link, members[-1], x25519.raise_points(self._marker, key), raised)
 
-        v, batches = self._receive(link, members[1])
-        b = points.joined(self._raised(batches, self._key))
+        u, batches = self._receive(link, members[1])
+        u, a = x25519.raise_points(u, inverse), points.joined(self._raised(batches, inverse))
         self._marker, batches = self._receive(link, members[1])
-        if (x25519.raise_points(v, self._key) != self._marker).any():
+        if (u != self._marker).any():
             raise ProtocolError("the two lists came back under different keys")
-        self._survivors = points.common(points.joined(batches), b)
+        self._survivors = points.common(a, points.joined(batches))
         self._owed = noise
         return len(self._survivors) + noise.z
 
@@ -93,20 +90,28 @@ class Keeper(_Party):
 class Mixer(_Party):
     """Any other provider: the newcomer in its first step, and a stop on the way in later ones."""
 
+    def __init__(self, seat: Seat) -> None:
+        super().__init__(seat)
+        self._key = x25519.new_key()
+
     def step(self, members: Members, noise: Draw, link: Link) -> None:
         place = members.index(self._seat.name)
         onward = members[place - 1]
         a_exponents, b_exponents = self._dummy_exponents(noise)
-        if place == len(members) - 1:
-            source, a_key = members[0], self._key
-            v, b = x25519.BASE, points.batches(self._seat.padded, _BATCH)
-        else:
-            source, a_key = members[place + 1], self._rekey()
-            v, b = self._receive(link, source)
-        # B goes first, so that the next member works on it while this one works on A.
-        self._send(link, onward, *self._mixed(v, b, self._key, b_exponents))
+        is_new = place == len(members) - 1
+        source, a_key = (members[0], self._key) if is_new else (members[place + 1], self._rekey())
+        # A goes first, so that the next member works on it while this one works on B.
         u, a = self._receive(link, source)
         self._send(link, onward, *self._mixed(u, a, a_key, a_exponents))
+        if is_new:
+            v, b = x25519.BASE, points.batches(self._seat.padded, _BATCH)
+        else:
+            v, b = self._receive(link, source)
+        self._send(link, onward, *self._mixed(v, b, self._key, b_exponents))
+
+    def _rekey(self) -> bytes:
+        r, self._key = x25519.rekey(self._key)
+        return r
 
     def _dummy_exponents(self, noise: Draw) -> tuple[bytes, bytes]:
         """2X exponents for each list, of which the first z are the same in both."""
@@ -133,11 +138,11 @@ class Commutative(Engine):
         return Keeper(seat) if place == 0 else Mixer(seat)
 
     def work(self, plan: Plan, lengths: Sequence[int], survivors: int) -> int:
-        # Each mixer's 2X dummies in A are raised by the later mixers, and in B by the keeper too.
+        # Each mixer's 2X dummies in B are raised by the later mixers, and in A by the keeper too.
         # Under `same_people` the early steps have a few more than this.
         mixers = len(lengths) - 1
         reach = plan.schedule(same_people=False).steps[mixers - 1].noise.reach
-        return len(lengths) * (survivors + lengths[-1]) + 2 * reach * mixers**2
+        return (mixers + 2) * survivors + mixers * lengths[-1] + 2 * reach * mixers**2
 
 
 ENGINE = Commutative()

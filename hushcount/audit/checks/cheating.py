@@ -99,13 +99,16 @@ def _plans(site: Site, engine: str) -> None:
 
 
 def _orders(site: Site, engine: str) -> None:
-    with Script(site, 2, engine) as script:
+    """Orders under which a provider that did not check would go on, and not just wait."""
+    with Script(site, 3 if engine == "commutative" else 2, engine) as script:
+        first, second, *others = script.names
         script.start()
-        # Each is given the role that speaks first. With the other, both would only wait.
-        way = -1 if engine == "commutative" else 1
-        for name, other in (script.names, script.names[::-1]):
-            script.send(name, step=wire.Step(members=(name, other)[::way]))
-        script.expect(script.names[0], "report")
+        script.send(first, step=wire.Step(members=(first, second)))
+        if others:
+            _begin(script, second, (first, *others, second))
+        else:
+            script.send(second, step=wire.Step(members=(second, first)))
+            script.expect(first, "report")
 
 
 def _step_again(site: Site, engine: str) -> None:

@@ -47,6 +47,7 @@ def check(effort: Effort) -> Check:
             "commutative",
             3,
             ("a keeper that adds no noise", 0, [_noiseless(Keeper, "step", 1)]),
+            ("the keeper's key kept", 0, twins.KEEPERS_KEY_KEPT),
             ("a key kept between steps", 1, twins.NO_REKEYING),
             ("dummies that never match", 2, [_noiseless(Mixer, "_dummy_exponents", 0)]),
         ),

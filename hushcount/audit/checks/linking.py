@@ -55,6 +55,7 @@ def check(effort: Effort) -> Check:
                 [
                     Twin("a key kept between queries", "repeat", [_kept_key()]),
                     Twin("a key kept between steps", "repeat", twins.NO_REKEYING),
+                    Twin("the keeper's key kept", "repeat", twins.KEEPERS_KEY_KEPT),
                     Twin("a raw hash as a point", "curve", [swap(hashing, "hash_to_curve", _raw)]),
                     Twin("random bytes as fillers", "curve", [noise_as_points]),
                     unshuffled,
@@ -226,7 +227,7 @@ def _kept_key() -> Patch:
         real(party, seat)
         party._key = hashlib.sha256(seat.name.encode()).digest()
 
-    return wrap(commutative._Party, "__init__", start)
+    return wrap(commutative.Mixer, "__init__", start)
 
 
 def _once(owner: type, name: str) -> Patch:
