@@ -13,6 +13,7 @@ import psutil
 import hushcount
 from hushcount.daemons import Daemon
 from hushcount.sandbox import Sandbox, prepare
+from mpc.workers import cores
 from providers.loading import LoadOptions
 
 
@@ -46,7 +47,14 @@ def memory(pid, field="VmHWM"):
 def machine():
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     model = next((line.split(":")[1].strip() for line in lines if "model name" in line), "a CPU")
-    return f"{model}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}"
+    ifma = "with" if any("avx512ifma" in line for line in lines) else "without"
+    return f"{model} {ifma} AVX-512 IFMA, {cores()} cores, Python {platform.python_version()}"
+
+
+def repeated(run, times):
+    """The results of `run`, each with its `seconds`. One that takes over a minute stands alone."""
+    first = run()
+    return [first] if first["seconds"] > 60 else [first, *(run() for _ in range(times - 1))]
 
 
 @dataclass

@@ -14,6 +14,7 @@ import psutil
 from benchmarks import harness
 from benchmarks.speed import peers
 from benchmarks.speed.parts import PARTS, Bench
+from mpc import lanes
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -29,7 +30,7 @@ def parse():
     add("--install", action="store_true", help="only install the peers")
     add("--people", type=int, default=1_000_000, help="in the main tables; tenfold has ten times")
     add("--small", type=int, default=100_000, help="people in the tables of the slow cases")
-    add("--runs", type=int, help="of every case, in place of its usual number")
+    add("--runs", type=int, help="of every short case, in place of its usual number")
     add("--results", type=Path, default=ROOT / "build" / "speed", help="where the JSON is kept")
     add("--docs", type=Path, default=ROOT / "docs", help="the folder of benchmarks.md")
     add("--peer-python", default=sys.executable, help="a Python 3.11 for the peers")
@@ -65,7 +66,9 @@ def measure_all(arguments):
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="hushcount-speed-"))
         bench = Bench(arguments, Path(scratch), stack)
-        for name in arguments.parts or PARTS:
+        # Without the 8-lane path, `portable` would only repeat `peers`.
+        usual = [name for name in PARTS if name != "portable" or lanes.library()]
+        for name in arguments.parts or usual:
             print(name, flush=True)
             try:
                 measure(name, bench, arguments.results)

@@ -40,6 +40,12 @@ class Contest:
         return self.peer_seconds / middle(self.ours)
 
     @property
+    def verdict(self):
+        if self.target is None:
+            return "none"
+        return figures.lane_verdict(self.ours, self.target, self.ratio >= self.target)
+
+    @property
     def peer_title(self):
         scaled = f", scaled from {self.peer['people']:,}" if self.is_scaled else ""
         return self.peer["title"] + scaled
@@ -63,7 +69,7 @@ def times(results):
             each.peer_title,
             duration(each.peer_seconds),
             number(each.ratio) + (" (we lose)" if each.ratio < 1 else ""),
-            figures.verdict(each.target, each.ratio >= each.target) if each.target else "none",
+            each.verdict,
         ]
         for each in found
     ]

@@ -46,6 +46,11 @@ def verdict(target, is_met):
     return f"{target}: {'met' if is_met else '**missed**'}"
 
 
+def lane_verdict(case, target, is_met):
+    """For a target that is set for the 8-lane path, and that the other cannot meet or miss."""
+    return verdict(target, is_met) if case["path"] == FAST_PATH else f"{target}, on the 8-lane path"
+
+
 def table(headings, rows):
     lines = [headings, ["---"] * len(headings), *rows]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

@@ -4,6 +4,7 @@ import time
 from functools import cache
 from statistics import median
 
+from benchmarks import harness
 from benchmarks.speed import bare, delay, peers, queries
 from benchmarks.speed.tables import Tables
 from mpc.workers import cores
@@ -34,12 +35,7 @@ class Bench:
 
     def _ours(self, size, k, kind, route="direct", portable=False):
         started, tables = time.monotonic(), self.tables(size)
-        if k == 16:
-            runs = 1
-        elif kind == "whole":
-            runs = 1 if size == "large" or (size, route) == ("main", "relay") else 3
-        else:
-            runs = 3 if portable or size == "many" else 9
+        runs = 9 if kind == "sampled" and size != "many" else 3
         truth = tables.truth(k)
         found = queries.series(tables.sandbox(k), truth, kind, route, portable, self.runs(runs))
         found |= {"people": tables.people, "k": k, "kind": kind, "route": route, "truth": truth}
@@ -49,7 +45,7 @@ class Bench:
     def _peer(self, size, k, protocol):
         started, tables = time.monotonic(), self.tables(size)
         threads = self._threads(k, protocol)
-        runs = [self._peer_run(size, k, protocol, threads) for _ in range(self.runs(3))]
+        runs = harness.repeated(lambda: self._peer_run(size, k, protocol, threads), self.runs(3))
         title = peers.PROTOCOLS[protocol][0]
         found = {"title": title, "package": peers.pinned(protocol), "threads": threads}
         found |= {"people": tables.people, "k": k, "truth": tables.truth(k), "runs": runs}

@@ -51,7 +51,7 @@ def _series(sandbox, truth, kind, route, portable, runs):
         pids = {**running.pids, "coordinator": os.getpid()}
         idle = {name: harness.memory(pid, "VmRSS") for name, pid in pids.items()}
         options = {"route": route, **OPTIONS[kind]}
-        timed = [_timed(running, pids, query, options, truth) for _ in range(runs)]
+        timed = harness.repeated(lambda: _timed(running, pids, query, options, truth), runs)
     return {"path": path, "idle": idle, "runs": timed}
 
 

@@ -10,6 +10,7 @@ from benchmarks.speed.figures import (
     above_idle,
     described,
     duration,
+    lane_verdict,
     middle,
     number,
     peak,
@@ -17,7 +18,6 @@ from benchmarks.speed.figures import (
     table,
     verdict,
 )
-from mpc.lanes import FAST_PATH
 from providers.policy import Limits
 
 
@@ -34,7 +34,7 @@ def cpu(cases):
                 f"{number(case['bare']['busy'] * 1e6)} µs",
                 f"{busy:.0%}",
                 f"{number(case['bare']['alone'] * 1e6)} µs, {alone:.0%}",
-                verdict("75%", busy >= 0.75) if case["path"] == FAST_PATH else "none",
+                lane_verdict(case, "75%", busy >= 0.75),
             ]
         )
     headings = ["case", "CPU", "multiplications", "bare call", "share", "one core alone", "target"]
