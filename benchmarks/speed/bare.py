@@ -46,6 +46,8 @@ def _in_lanes(keys):
 def _portable(keys):
     # Beneath PyNaCl's wrapper, whose cost is ours and not the multiplication's.
     from nacl._sodium import ffi, lib
+    from nacl.bindings import sodium_init
 
+    sodium_init()  # until then libsodium runs its slowest code, whatever the CPU offers
     arguments = ffi.new("unsigned char[]", 32), keys[0], (9).to_bytes(32, "little")
     return lib.crypto_scalarmult, arguments, 1

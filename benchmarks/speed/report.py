@@ -26,6 +26,7 @@ def cpu(cases):
     for case in cases.values():
         count, spent = middle(case, "multiplications"), middle(case, "cpu_seconds")
         busy, alone = (count * case["bare"][name] / spent for name in ("busy", "alone"))
+        judged = lane_verdict(case, "75%", busy >= 0.75)
         rows.append(
             [
                 described(case),
@@ -34,7 +35,7 @@ def cpu(cases):
                 f"{number(case['bare']['busy'] * 1e6)} µs",
                 f"{busy:.0%}",
                 f"{number(case['bare']['alone'] * 1e6)} µs, {alone:.0%}",
-                lane_verdict(case, "75%", busy >= 0.75),
+                judged if busy <= 1 else "**void**: the bare call ran slower than in the query",
             ]
         )
     headings = ["case", "CPU", "multiplications", "bare call", "share", "one core alone", "target"]
