@@ -13,6 +13,9 @@ from mpc.errors import ProtocolError
 
 POINT_BYTES = 32
 
+#: Points compared at a time, so that neither list is ever copied whole.
+_COMPARED = 1 << 14
+
 #: Shape (n, 32).
 Points: TypeAlias = NDArray[np.uint8]
 
@@ -46,21 +49,29 @@ def shuffled(points: Points) -> Points:
     return points.take(permutation(len(points)), axis=0)
 
 
+def shuffled_batches(points: Points, size: int) -> Iterator[Points]:
+    """The batches of one shuffle of the whole list, without a second copy of it."""
+    order = permutation(len(points))
+    return (points.take(order[at : at + size], axis=0) for at in range(0, len(order), size))
+
+
 def common(points: Points, others: Points) -> Points:
-    """Those of `points` that are also in `others`, in no particular order."""
+    """Those of `points` that are also in `others`, in their own order."""
     if not len(points) or not len(others):
         return points[:0]
+    ours, theirs = (np.ascontiguousarray(each).view(np.uint64) for each in (points, others))
     # Sorting 8-byte prefixes is many times quicker than sorting whole points.
-    ours, theirs = _by_prefix(points), _by_prefix(others)
-    at = np.searchsorted(np.ascontiguousarray(theirs[:, 0]), ours[:, 0])
-    nearest = theirs.take(at, axis=0, mode="clip")
-    found = (nearest == ours).all(axis=1)
-    for row in np.flatnonzero((nearest[:, 0] == ours[:, 0]) & ~found):
-        end = np.searchsorted(theirs[:, 0], ours[row, 0], side="right")
-        found[row] = (theirs[at[row] : end] == ours[row]).all(axis=1).any()
-    return ours.compress(found, axis=0).view(np.uint8)
-
-
-def _by_prefix(points: Points) -> NDArray[np.uint64]:
-    words = np.ascontiguousarray(points).view(np.uint64)
-    return words.take(np.argsort(words[:, 0]), axis=0)
+    our_order, their_order = np.argsort(ours[:, 0]), np.argsort(theirs[:, 0])
+    prefixes = theirs[their_order, 0]
+    kept = np.zeros(len(ours), np.bool_)
+    for start in range(0, len(ours), _COMPARED):
+        rows = our_order[start : start + _COMPARED]
+        sought = ours.take(rows, axis=0)
+        at = np.searchsorted(prefixes, sought[:, 0])
+        nearest = theirs.take(their_order.take(at, mode="clip"), axis=0)
+        found = (nearest == sought).all(axis=1)
+        for row in np.flatnonzero((nearest[:, 0] == sought[:, 0]) & ~found):
+            end = np.searchsorted(prefixes, sought[row, 0], side="right")
+            found[row] = (theirs[their_order[at[row] : end]] == sought[row]).all(axis=1).any()
+        kept[rows] = found
+    return points.compress(kept, axis=0)

@@ -49,7 +49,7 @@ class _Party:
             yield batch
 
     def _shuffled(self, entries: Points) -> Iterator[Points]:
-        return points.batches(points.shuffled(entries), _BATCH)
+        return points.shuffled_batches(entries, _BATCH)
 
     def _send(self, link: Link, peer: str, marker: Points, batches: Iterable[Points]) -> None:
         link.send_bytes(peer, marker.tobytes())
@@ -72,10 +72,10 @@ class Keeper(_Party):
 
     def step(self, members: Members, noise: Draw, link: Link) -> int:
         key, inverse = x25519.key_and_inverse()
-        entries = points.joined([self._survivors, hashing.fillers(self._owed)])
         # Shuffled before it is raised, so that the newcomer can start on the first batch.
-        raised = self._raised(self._shuffled(entries), key)
-        self._send(link, members[-1], x25519.raise_points(self._marker, key), raised)
+        batches = self._shuffled(points.joined([self._survivors, hashing.fillers(self._owed)]))
+        u = x25519.raise_points(self._marker, key)
+        self._send(link, members[-1], u, self._raised(batches, key))
 
         u, batches = self._receive(link, members[1])
         u, a = x25519.raise_points(u, inverse), points.joined(self._raised(batches, inverse))
