@@ -10,18 +10,23 @@ One DuckDB file with two tables:
 
 It is written uncompressed. DuckDB evaluates a condition once for a whole compressed run, so one
 person's value could otherwise decide how long a query takes.
+
+Format 2 adds the fields of `StoreInfo` that follow `calling_code`. A store of format 1 is read as
+it is, with their defaults.
 """
 
 from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 
 from mpc.ids import IdRule
+from mpc.points import Points
 from mpc.schema import ColumnType
 
-STORE_FORMAT = 1
+STORE_FORMAT = 2
 
 POINT_COLUMNS = ("p0", "p1", "p2", "p3")
 
@@ -40,6 +45,14 @@ def placement(salt: bytes, id_rule: IdRule) -> str:
     return hashlib.sha256(salt + id_rule.encode()).hexdigest()
 
 
+def digest_of_people(points: Iterable[Points]) -> str:
+    """Takes everyone's point once, in the store's order. The points hold the federation's salt."""
+    digest = hashlib.sha256(b"hushcount people 1")
+    for part in points:
+        digest.update(part.tobytes())
+    return digest.hexdigest()
+
+
 @dataclass(frozen=True)
 class StoreInfo:
     placement: str
@@ -50,6 +63,10 @@ class StoreInfo:
     columns: dict[str, ColumnType]
     #: Put before national phone numbers, so it too decides where people are.
     calling_code: str | None = None
+    #: Random, and new at each load.
+    load_id: str | None = None
+    #: Equal for two stores of a federation only if they hold the same people.
+    people_digest: str | None = None
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -59,4 +76,13 @@ class StoreInfo:
         raw = json.loads(text)
         columns = {name: ColumnType(kind) for name, kind in raw["columns"].items()}
         ids, code = tuple(raw["id_columns"]), raw["calling_code"]
-        return cls(raw["placement"], raw["rows"], raw["people"], ids, columns, code)
+        return cls(
+            raw["placement"],
+            raw["rows"],
+            raw["people"],
+            ids,
+            columns,
+            code,
+            load_id=raw.get("load_id"),
+            people_digest=raw.get("people_digest"),
+        )

@@ -14,6 +14,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import duckdb
@@ -25,7 +26,7 @@ from mpc.points import Points, joined
 from mpc.predicate import Predicate, check
 from mpc.window import RING, WHOLE, Window
 from providers.conditions import Expression, compile_condition
-from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo
+from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, digest_of_people
 
 #: A window is read in slices of up to about 2^17 rows, so that memory follows the matches.
 _SLICE_BITS = 17
@@ -95,6 +96,16 @@ class Snapshot:
             parts.append(positions[_first_rows(words)])
         return np.concatenate(parts)
 
+    @cached_property
+    def people_digest(self) -> str:
+        """A store of format 1 holds none, and is read whole for it, once."""
+        return self.info.people_digest or digest_of_people(self._everyone())
+
+    def _everyone(self) -> Iterator[Points]:
+        for span in self._slices(WHOLE):
+            *words, _ = self._read(span, Expression("position", ("position",)))
+            yield np.stack(words, axis=1)[_first_rows(words)].astype("<u8").view(np.uint8)
+
     def close(self) -> None:
         with self._lock:
             self._closer()
@@ -123,7 +134,7 @@ class Snapshot:
         expected = dict.fromkeys(("position", *POINT_COLUMNS), "UBIGINT")
         expected |= {f"c{i}": SQL_TYPES[kind] for i, kind in enumerate(info.columns.values())}
         stored = {row[0]: row[1] for row in run("DESCRIBE store.facts").fetchall()}
-        if found != STORE_FORMAT or not expected.items() <= stored.items():
+        if found < 1 or not expected.items() <= stored.items():
             raise self._damaged()
         return info
 
