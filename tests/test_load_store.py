@@ -13,8 +13,8 @@ from mpc.ids import IdRule
 from mpc.schema import ColumnType
 from mpc.window import position
 from mpc.workers import Workers
-from providers.layout import StoreInfo, placement
-from providers.loading import hashing
+from providers.layout import digest_of_people, placement
+from providers.loading import hashing, writer
 from providers.store import Store
 from tests.loads import SALT, Loader
 
@@ -47,14 +47,27 @@ def check_positions_and_points(loader, count):
 def test_the_layout(loader):
     loader(many(3000) + ",1\n")
     check_positions_and_points(loader, 3000)
-    expected = StoreInfo(
-        placement(SALT, IdRule.TEXT), 3000, 1500, ("id",), {"x": ColumnType.INTEGER}
-    )
-    assert Store(loader.target).snapshot().info == expected
+    info = Store(loader.target).snapshot().info
+    assert (info.placement, info.rows, info.people) == (placement(SALT, IdRule.TEXT), 3000, 1500)
+    assert (info.id_columns, info.columns) == (("id",), {"x": ColumnType.INTEGER})
     storage = "SELECT DISTINCT compression FROM pragma_storage_info('facts')"
     assert loader.query(f"{storage} WHERE segment_type != 'VALIDITY'") == [("Uncompressed",)]
     assert loader.target.stat().st_mode & 0o777 == 0o600
     assert beside(loader) == ["store.duckdb"]
+
+
+@pytest.mark.parametrize("count", [0, 1, 50])
+def test_the_digest_is_of_the_people_and_the_id_is_of_the_load(loader, monkeypatch, count):
+    monkeypatch.setattr(writer, "_DIGEST_ROWS", 7)
+    loader(many(count))
+    first = Store(loader.target).snapshot()
+    assert first.info.people_digest == digest_of_people(first._everyone())
+    loader(many(count) + many(count).removeprefix("id,x\n"), allow_empty=True)
+    again = Store(loader.target).snapshot().info
+    assert again.people_digest == first.info.people_digest
+    assert again.load_id != first.info.load_id and len(bytes.fromhex(again.load_id)) == 16
+    loader(many(count) + "new,1\n")
+    assert Store(loader.target).snapshot().info.people_digest != again.people_digest
 
 
 def test_hashing_in_children(loader, monkeypatch):

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import secrets
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.points import Points
 from mpc.schema import ColumnType
-from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo
+from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, digest_of_people
 from providers.loading.duck import connect
 from providers.loading.hashing import WORDS
 
 _TICK_SECONDS = 0.2
+_DIGEST_ROWS = 1 << 18
 
 
 class Census(NamedTuple):
@@ -67,22 +71,32 @@ class Writer:
         return Census(*counts)
 
     def finish(self, info: StoreInfo, progress: Callable[[float], None]) -> None:
-        """`progress` is given the share that is done."""
-        self._db.execute("BEGIN")
+        """Adds the load's ID and digest to `info`. `progress` is given the share that is done."""
         self._run_watched(
             f"INSERT INTO facts SELECT {', '.join(self._types)} FROM staged ORDER BY position, id",
             progress,
         )
+        digest = digest_of_people(self._everyone(info.rows))
+        info = replace(info, load_id=secrets.token_hex(16), people_digest=digest)
         self._db.execute(
             "INSERT INTO meta VALUES ('format', ?), ('info', ?)",
             [str(STORE_FORMAT), info.to_json()],
         )
-        self._db.execute("COMMIT")
         # Closing would checkpoint too, but would keep quiet about a full disk.
         self._db.execute("CHECKPOINT")
 
     def close(self) -> None:
         self._db.close()
+
+    def _everyone(self, rows: int) -> Iterator[Points]:
+        """Each person's point once, in the store's order."""
+        sql = f"SELECT {', '.join(POINT_COLUMNS)} FROM facts WHERE rowid >= ? AND rowid < ?"
+        for start in range(0, rows, _DIGEST_ROWS):
+            # With the row before, which tells whether the first one begins a person.
+            found = self._db.execute(sql, [start - 1, start + _DIGEST_ROWS]).fetchnumpy()
+            words = np.stack([np.asarray(word) for word in found.values()], axis=1)
+            begins = np.r_[start == 0, (words[1:] != words[:-1]).any(axis=1)]
+            yield words[begins].astype("<u8", copy=False).view(np.uint8)
 
     def _run_watched(self, sql: str, progress: Callable[[float], None]) -> list[Any]:
         """Runs a long statement in a thread, so that this one can report and take Ctrl-C."""
