@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from coordinator import heuristic, planner, sql
+from coordinator import heuristic, membership, planner, sql
 from coordinator.answer import Answer, Explanation
 from coordinator.conversation import Conversation, Progress
 from coordinator.design import Design
@@ -16,23 +16,34 @@ from coordinator.remote import Remote
 from coordinator.windows import least_asked
 from mpc import codec
 from mpc.codec import Description
-from mpc.errors import BudgetError, HushcountError
+from mpc.errors import BudgetError, HushcountError, ReloadedError
 from mpc.federation import Federation
 from mpc.net.dialling import at_once
 from mpc.plan import QUERY_ID_BYTES, Plan
 from mpc.predicate import Predicate
 
-#: Another query may take a window's last budget between our look and our request.
-_WINDOW_TRIES = 3
+#: Between our look and our request, another query may take a window's last budget, or a provider
+#: may load other people.
+_TRIES = 3
+
+_AS_DIFFERING = "So the count is made as for differing people, which needs a larger sample."
 
 
 @dataclass(frozen=True)
 class _Draft:
     """A query that is ready to open. Making one spends nothing."""
 
+    design: Design
     plan: Plan
     predicates: Mapping[str, Predicate]
     descriptions: Mapping[str, Description]
+    notes: tuple[str, ...]
+
+    def digests(self) -> dict[str, bytes]:
+        """Those that the design rests on."""
+        if not self.design.same_people or len(self.descriptions) < 2:
+            return {}
+        return {name: each.people_digest for name, each in self.descriptions.items()}
 
     def left(self, name: str) -> tuple[float, float]:
         return self.descriptions[name].left_within(self.plan.window)
@@ -56,14 +67,16 @@ class Analyst:
     def count(self, text: str, options: Options, progress: Progress | None = None) -> Answer:
         query, design = self._understand(text, options)
         started = time.monotonic()
-        for _ in range(_WINDOW_TRIES - 1):
+        for _ in range(_TRIES - 1):
             draft = self._draft(query, design)
             try:
-                return self._run(draft, design, started, progress)
+                return self._run(draft, started, progress)
+            except ReloadedError:
+                continue
             except BudgetError:
                 if draft.plan.window.is_whole or draft.too_poor():
                     raise
-        return self._run(self._draft(query, design), design, started, progress)
+        return self._run(self._draft(query, design), started, progress)
 
     def explain(self, text: str, options: Options) -> Explanation:
         query, design = self._understand(text, options)
@@ -78,10 +91,11 @@ class Analyst:
             f"{name}: its budget for these people is too low." for name in draft.too_poor()
         ]
         return Explanation.of(
-            design,
+            draft.design,
             paths={name: description.path for name, description in draft.descriptions.items()},
             budget_left={name: draft.left(name)[0] for name in query.providers},
             obstacles=obstacles,
+            notes=draft.notes,
         )
 
     def survey(self, names: Sequence[str]) -> dict[str, Description | HushcountError]:
@@ -101,6 +115,11 @@ class Analyst:
             descriptions[name] = outcome
         predicates = query.bind({name: each.columns for name, each in descriptions.items()})
         options = design.options
+        notes = membership.doubts(descriptions) if design.same_people else ()
+        if notes:
+            k = design.providers
+            design = planner.design(options, design.population, True, k, doubted=True)
+            notes += (_AS_DIFFERING,)
         heard = list(descriptions.values())
         plan = Plan(
             query_id=os.urandom(QUERY_ID_BYTES),
@@ -113,15 +132,13 @@ class Analyst:
             key_bits=options.key_bits,
             parallel=options.parallel,
         )
-        return _Draft(plan, predicates, descriptions)
+        return _Draft(design, plan, predicates, descriptions, notes)
 
-    def _run(
-        self, draft: _Draft, design: Design, started: float, progress: Progress | None
-    ) -> Answer:
-        plan = draft.plan
+    def _run(self, draft: _Draft, started: float, progress: Progress | None) -> Answer:
+        plan, design = draft.plan, draft.design
         with Conversation(plan, self.patience, progress) as conversation:
-            hello = codec.hello(self.federation)
-            conversation.open(self.remotes, hello, draft.predicates, design.options.route)
+            hello, route = codec.hello(self.federation), design.options.route
+            conversation.open(self.remotes, hello, draft.predicates, route, draft.digests())
             outcome = heuristic.run(design, conversation)
         # A provider that failed after its last count has refunded nothing that we know of.
         whole = float(plan.cost.epsilon)
@@ -136,4 +153,5 @@ class Analyst:
             budget_left=left,
             seconds=time.monotonic() - started,
             bytes=conversation.bytes,
+            notes=draft.notes,
         )

@@ -61,6 +61,8 @@ class Answer:
     budget_left: Mapping[str, float]
     #: Which option would narrow the interval, where it is wide beside the estimate.
     hint: str | None
+    #: What else a reader should know, in sentences.
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -72,6 +74,7 @@ class Answer:
         budget_left: Mapping[str, float],
         seconds: float,
         bytes: int,
+        notes: Sequence[str] = (),
     ) -> Answer:
         from coordinator.heuristic import bounds
 
@@ -107,6 +110,7 @@ class Answer:
             early_stop_error=early_stop,
             budget_left=dict(budget_left),
             hint=_hint(design, outcome, noise),
+            notes=tuple(notes),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -161,6 +165,7 @@ class Explanation:
     route: str
     providers: tuple[str, ...]
     population: int
+    #: Declared, and borne out by the digests of this query's providers.
     same_people: bool
     sample_rate: float
     #: How many of the population the window is expected to hold.
@@ -187,6 +192,8 @@ class Explanation:
     expected_seconds: float
     #: Why a provider would refuse. Empty if none is known to.
     obstacles: tuple[str, ...]
+    #: What else a reader should know, in sentences.
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -196,6 +203,7 @@ class Explanation:
         paths: Mapping[str, str],
         budget_left: Mapping[str, float],
         obstacles: Sequence[str],
+        notes: Sequence[str] = (),
     ) -> Explanation:
         from coordinator.interval import Span
 
@@ -226,6 +234,7 @@ class Explanation:
             paths=dict(paths),
             expected_seconds=_seconds(design, paths),
             obstacles=tuple(obstacles),
+            notes=tuple(notes),
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from mpc.wire import hushcount_pb2 as wire
 
 #: Takes the phase, the work done in it, and its total where that is known.
 Progress: TypeAlias = Callable[[str, int, int | None], None]
+Digests: TypeAlias = Mapping[str, bytes]
 
 
 class Conversation:
@@ -53,13 +54,18 @@ class Conversation:
         hello: wire.Hello,
         predicates: Mapping[str, Predicate],
         route: str,
+        digests: Digests | None = None,
     ) -> None:
-        """Every provider is admitted and has its keys, and nothing has been released."""
+        """Every provider is admitted and has its keys, and nothing has been released.
+
+        A provider that is named in `digests` refuses unless its people still have that digest.
+        """
         plan = codec.encode_plan(self._plan)
         self._board.dial({name: remotes[name] for name in self._plan.providers})
         for name in self._plan.providers:
             own = predicate_wire.encode(predicates[name])
             opening = wire.Open(hello=hello, plan=plan, predicate=own, route=route)
+            opening.people_digest = (digests or {}).get(name, b"")
             self._board.send(name, wire.Request(open=opening))
         roster = wire.Roster(offers=[reply.offer for reply in self._gather("offer")])
         self._tell_all(wire.Request(roster=roster))

@@ -41,6 +41,7 @@ class Risks:
 class Design:
     options: Options
     population: int
+    #: Whether the statistics may assume it. The schedule always follows the federation file.
     same_people: bool
     providers: int
     #: Of the window, in positions.

@@ -85,7 +85,9 @@ def bounds(design: Design, stage: Stage, sizes: Span | None) -> Span:
 
 
 def _centred(design: Design, census: Mapping[str, Census]) -> dict[str, Census]:
-    matches, misses = design.schedule.matches, design.schedule.misses
+    # Misses bound nothing among differing people, though a federation file may have them released.
+    misses = design.schedule.misses if design.same_people else None
+    matches = design.schedule.matches
     return {
         name: Census(
             each.matches - matches.noise.reach,

@@ -25,8 +25,14 @@ _ROOM_TO_STOP = 0.1
 _PRECISION = 0.005
 
 
-def design(options: Options, population: int, same_people: bool, providers: int) -> Design:
-    """Raises `InputError`, with values that would work, if noise rules the request out."""
+def design(
+    options: Options, population: int, same_people: bool, providers: int, *, doubted: bool = False
+) -> Design:
+    """Raises `InputError`, with values that would work, if noise rules the request out.
+
+    Where `same_people` is `doubted`, it still divides the budget, because the providers read it
+    from their own federation files. The sample and the interval are those for differing people.
+    """
     if not 1 <= providers <= MAX_PROVIDERS:
         raise InputError(f"a query takes 1 to {MAX_PROVIDERS} providers, not {providers}")
     if population < 1:
@@ -34,6 +40,8 @@ def design(options: Options, population: int, same_people: bool, providers: int)
     whole = _whole_table(options, population, same_people, providers)
     if whole is None or not _keeps_promise(whole):
         raise InputError(_refusal(options, population, same_people, providers))
+    if doubted:
+        whole = replace(whole, same_people=False)
     if options.error is None:
         people = max(engine_named(options.engine).default_sample, SMALLEST_SAMPLE)
         return _sampling(whole, people)

@@ -35,6 +35,8 @@ class ProviderStatus:
     engines: tuple[str, ...] = ()
     routes: tuple[str, ...] = ()
     exact: bool | None = None
+    #: In hex, under `same_people`. Providers that hold the same people have the same one.
+    people_digest: str | None = None
 
     @classmethod
     def of(cls, party: Party, heard: Description | HushcountError | None) -> ProviderStatus:
@@ -59,6 +61,7 @@ class ProviderStatus:
             engines=heard.terms.engines,
             routes=heard.terms.routes,
             exact=heard.terms.exact,
+            people_digest=heard.people_digest.hex() or None,
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def answer_text(answer: Answer) -> str:
         rows.append(("Privacy", "none: this count has no noise"))
     took = f"{_duration(answer.seconds)} and {_size(answer.bytes)}"
     rows.append(("Took", f"{took} ({answer.engine} engine, {answer.route} route)"))
-    return "\n".join([*lines, "", *_table(rows)])
+    return "\n".join([*lines, "", *_table(rows), *note_lines(answer.notes)])
 
 
 def hint_text(answer: Answer) -> str | None:
@@ -79,7 +79,12 @@ def explanation_text(explanation: Explanation) -> str:
     if plan.obstacles:
         lines += ["", "As things stand it would be refused:"]
         lines += [f"  - {obstacle}" for obstacle in plan.obstacles]
-    return "\n".join(lines)
+    return "\n".join([*lines, *note_lines(plan.notes)])
+
+
+def note_lines(notes: Sequence[str]) -> list[str]:
+    """To follow a result: a blank line and a paragraph, or nothing."""
+    return ["", f"Note: {' '.join(notes)}"] if notes else []
 
 
 def _expected_error(plan: Explanation) -> list[tuple[str, str]]:

@@ -24,6 +24,7 @@ MAX_MESSAGE_BYTES = 4 << 20
 
 #: A description merges neighbouring stretches down to this many, and so fits in a message.
 _MOST_STRETCHES = 50_000
+_DIGEST_BYTES = 32
 
 
 def hello(federation: Federation) -> wire.Hello:
@@ -79,7 +80,7 @@ def amount(cost: Cost) -> wire.Amount:
 
 @dataclass(frozen=True)
 class Description:
-    """All that a provider tells an analyst outside a query. None of it depends on anyone's rows."""
+    """All that a provider tells an analyst outside a query. All of it is public."""
 
     columns: Schema
     path: str
@@ -89,6 +90,8 @@ class Description:
     release: str
     #: The ε that all queries have asked for, before refunds.
     asked: Stretches[float] = field(default_factory=lambda: Stretches.level(0.0))
+    #: Of everyone in its table, and only under `same_people`. Empty if it gives none.
+    people_digest: bytes = b""
 
     def left_within(self, window: Window) -> tuple[float, float]:
         return _least(self.left.within(window))
@@ -118,6 +121,7 @@ class Description:
                 for start, epsilon in self.asked.merged(_MOST_STRETCHES, max)
             ],
             release=self.release,
+            people_digest=self.people_digest,
         )
 
     @classmethod
@@ -134,6 +138,8 @@ class Description:
                 raise ProtocolError("its account of the budget is out of order")
         if not all(0 <= value < math.inf for value in chain(asked.values, *left.values)):
             raise ProtocolError("its account of the budget holds an impossible amount")
+        if len(message.people_digest) not in (0, _DIGEST_BYTES):
+            raise ProtocolError("the digest of its people has the wrong length")
         # A later release may offer types that this one cannot ask about.
         known = {kind.value: kind for kind in ColumnType}
         terms, cap = message.terms, message.terms.query_cap
@@ -151,6 +157,7 @@ class Description:
             left,
             message.release,
             asked,
+            message.people_digest,
         )
 
 

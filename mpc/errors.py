@@ -35,6 +35,10 @@ class UnavailableError(HushcountError):
     exit_code = 4
 
 
+class ReloadedError(UnavailableError):
+    """A provider has loaded other people since it described itself. Nothing was released."""
+
+
 class ProtocolError(RefusedError):
     """A message was malformed, forged or out of turn. The query cannot go on."""
 

@@ -130,6 +130,7 @@ def _warm_up(provider: Provider) -> None:
         engine_named(name)
     Noise(1.0, 1).draw()
     x25519.path()
+    provider.prepare()
 
 
 def _listen(server: grpc.Server, provider: Provider, address: Address) -> None:

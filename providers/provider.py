@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from hashlib import sha256
+from weakref import WeakKeyDictionary
 
 from mpc import RELEASE, codec, predicate_wire, x25519
 from mpc.codec import Description
@@ -20,6 +21,7 @@ from mpc.errors import (
     InputError,
     ProtocolError,
     RefusedError,
+    ReloadedError,
     UnavailableError,
     printable,
 )
@@ -77,10 +79,17 @@ class Provider:
         # Past this many, a caller's refusals are not logged, or they could fill the disk.
         self._refusals = Throttle(self.policy.limits.queries_per_hour)
         self._turn = threading.Lock()
+        self._digests: WeakKeyDictionary[Snapshot, str] = WeakKeyDictionary()
+
+    def prepare(self) -> None:
+        """An old store is read whole for its digest. That is never done in a call, to be timed."""
+        if self.me.federation.same_people:
+            snapshot = self.store.snapshot()
+            self._digests[snapshot] = snapshot.people_digest
 
     def describe(self, analyst: str, hello: wire.Hello) -> Description:
         self._check_caller(analyst, hello)
-        info = self._snapshot().info
+        info = (snapshot := self._snapshot()).info
         left = self.ledger.left(analyst, placement_of(info))
         asked = self.ledger.asked(placement_of(info))
         amounts = [(float(cost.epsilon), float(cost.delta)) for cost in left.values]
@@ -91,6 +100,7 @@ class Provider:
             Stretches(left.starts, amounts),
             RELEASE,
             Stretches(asked.starts, [float(cost.epsilon) for cost in asked.values]),
+            self._people_digest(snapshot),
         )
 
     def admit(self, analyst: str, request: wire.Open) -> tuple[Ticket, Charge]:
@@ -105,6 +115,8 @@ class Provider:
             raise RefusedError(objection)
         schedule = plan.schedule(federation.same_people)
         snapshot = self._snapshot()
+        if request.people_digest not in (b"", self._people_digest(snapshot)):
+            raise ReloadedError("it has just loaded other people. Nothing was spent. Ask again.")
         predicate = predicate_wire.decode(request.predicate)
         check(predicate, self.policy.offered(snapshot.info.columns))
         if len(list(nodes_of(predicate))) > (most := self.policy.limits.condition_parts):
@@ -180,6 +192,12 @@ class Provider:
     def check_admitted(self, analyst: str) -> None:
         if not self.policy.admits(analyst):
             raise RefusedError(f"its policy does not admit {analyst}. Ask its operator.")
+
+    def _people_digest(self, snapshot: Snapshot) -> bytes:
+        """It would confirm a guess at who is in the data, so only where that is public."""
+        if not self.me.federation.same_people:
+            return b""
+        return bytes.fromhex(snapshot.info.people_digest or self._digests.get(snapshot, ""))
 
     def _snapshot(self) -> Snapshot:
         try:

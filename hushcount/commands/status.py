@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 def status(directory: Dir = Path(), patience: Patience = PATIENCE, as_json: Json = False) -> None:
     """Show each provider: whether it answers, its columns, and the budget left."""
+    from coordinator.membership import doubts
     from hushcount.client import Federation, checked_patience
+    from hushcount.display import note_lines
     from hushcount.folder import Folder
 
     me = Folder(directory).membership()
@@ -27,6 +29,8 @@ def status(directory: Dir = Path(), patience: Patience = PATIENCE, as_json: Json
             providers = connected.status()
     else:
         providers = _as_a_peer(me, seconds)
+    described = {name: each for name, each in providers.items() if each.path is not None}
+    notes = doubts(described) if federation.same_people else ()
     if as_json:
         emit_json(
             {
@@ -36,13 +40,17 @@ def status(directory: Dir = Path(), patience: Patience = PATIENCE, as_json: Json
                 "same_people": federation.same_people,
                 "id_rule": federation.id_rule.value,
                 "providers": {name: each.to_dict() for name, each in providers.items()},
+                "notes": list(notes),
             }
         )
     else:
         people = "the same everywhere" if federation.same_people else "differing between providers"
+        people = f"declared {people}" if notes else people
         say(f"Federation {federation.fingerprint}: {federation.population:,} people, {people}")
         for each in providers.values():
             say(f"\n{_described(each)}")
+        for line in note_lines(notes):
+            say(line)
     raise typer.Exit(max(each.exit_code for each in providers.values()))
 
 

@@ -13,6 +13,7 @@ from mpc.errors import (
     InputError,
     ProtocolError,
     RefusedError,
+    ReloadedError,
     UnavailableError,
     printable,
 )
@@ -26,6 +27,7 @@ _CODES: dict[type[HushcountError], StatusCode] = {
     ProtocolError: StatusCode.INVALID_ARGUMENT,
     RefusedError: StatusCode.PERMISSION_DENIED,
     InputError: StatusCode.FAILED_PRECONDITION,
+    ReloadedError: StatusCode.OUT_OF_RANGE,
     UnavailableError: StatusCode.ABORTED,
 }
 _ERRORS = {code: kind for kind, code in _CODES.items()}

@@ -19,20 +19,22 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., federation: _Optional[bytes] = ...) -> None: ...
 
 class Description(_message.Message):
-    __slots__ = ("columns", "path", "terms", "left", "release", "asked")
+    __slots__ = ("columns", "path", "terms", "left", "release", "asked", "people_digest")
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
     LEFT_FIELD_NUMBER: _ClassVar[int]
     RELEASE_FIELD_NUMBER: _ClassVar[int]
     ASKED_FIELD_NUMBER: _ClassVar[int]
+    PEOPLE_DIGEST_FIELD_NUMBER: _ClassVar[int]
     columns: _containers.RepeatedCompositeFieldContainer[Column]
     path: str
     terms: Terms
     left: _containers.RepeatedCompositeFieldContainer[Stretch]
     release: str
     asked: _containers.RepeatedCompositeFieldContainer[Level]
-    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ...) -> None: ...
+    people_digest: bytes
+    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ..., people_digest: _Optional[bytes] = ...) -> None: ...
 
 class Column(_message.Message):
     __slots__ = ("name", "type")
@@ -117,16 +119,18 @@ class Reply(_message.Message):
     def __init__(self, offer: _Optional[_Union[Offer, _Mapping]] = ..., endorsement: _Optional[bytes] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., parcel: _Optional[_Union[Parcel, _Mapping]] = ..., progress: _Optional[int] = ..., closed: _Optional[_Union[Bill, _Mapping]] = ...) -> None: ...
 
 class Open(_message.Message):
-    __slots__ = ("hello", "plan", "predicate", "route")
+    __slots__ = ("hello", "plan", "predicate", "route", "people_digest")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     PLAN_FIELD_NUMBER: _ClassVar[int]
     PREDICATE_FIELD_NUMBER: _ClassVar[int]
     ROUTE_FIELD_NUMBER: _ClassVar[int]
+    PEOPLE_DIGEST_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     plan: Plan
     predicate: _predicate_pb2.Predicate
     route: str
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., plan: _Optional[_Union[Plan, _Mapping]] = ..., predicate: _Optional[_Union[_predicate_pb2.Predicate, _Mapping]] = ..., route: _Optional[str] = ...) -> None: ...
+    people_digest: bytes
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., plan: _Optional[_Union[Plan, _Mapping]] = ..., predicate: _Optional[_Union[_predicate_pb2.Predicate, _Mapping]] = ..., route: _Optional[str] = ..., people_digest: _Optional[bytes] = ...) -> None: ...
 
 class Plan(_message.Message):
     __slots__ = ("query_id", "providers", "engine", "window_start", "window_width_less_one", "epsilon", "delta", "no_noise", "key_bits", "parallel")
