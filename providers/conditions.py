@@ -1,20 +1,28 @@
-"""A checked predicate as a DuckDB expression that does the same work whatever the values.
+"""A scan, split into tasks whose cost has a bound whatever the values. `prices` has the bounds.
 
-The expression is 1 or 0 for a row. Its tests are joined by `&` and `|`, which unlike AND and OR
-have no short cut, so every test runs on every row. DuckDB also has quicker paths for a batch with
-no missing value, or with one value throughout, which a single row can spoil. So each column is
-first copied into one plain form, and the analyst's many tests see only that.
+A task is all the work on one column, or on one pair that is compared. DuckDB reads the column, and
+runs the tests that are a single pass over a text. The rest is done on whole arrays, with no short
+cut, so every test runs on every row.
+
+All of a column's lists share one search for each row. That is not left to DuckDB, whose hash has no
+key: an analyst could list thousands of values that collide.
 
 Columns go by number and values are parameters: nothing that an analyst wrote becomes SQL.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from itertools import repeat
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mpc.predicate import (
-    MAX_LIST_VALUES,
     AllOf,
     AnyOf,
     Compare,
@@ -23,16 +31,25 @@ from mpc.predicate import (
     IsNull,
     Like,
     Not,
+    Operator,
     Predicate,
     Value,
+    nodes_of,
 )
 from mpc.schema import ColumnType, Schema
 from providers.layout import SQL_TYPES
+from providers.patterns import Pattern, matches
+from providers.scan import Lookup, Scan
 
-#: A longer IN list becomes a hash table, which costs more to set up and less for each row.
-_SHORT_LIST = 16
-#: Planning time grows steeply with their number, so past this many only very long lists get one.
-_HASH_TABLES = 16
+Flags: TypeAlias = NDArray[np.bool_]
+
+#: Tasks in one query, so that neither planning nor memory grows faster than their number.
+TASKS_IN_A_READ = 8
+
+#: DuckDB finds this many bytes in one pass. For more, it may compare again at every place.
+_SHORT_NEEDLE = 8
+#: Texts looked up at a time. Other threads wait meanwhile.
+_BATCH = 1024
 
 #: What stands in for a missing value, so that it takes as long to test as any other.
 _STAND_INS = {
@@ -43,105 +60,287 @@ _STAND_INS = {
     ColumnType.TIMESTAMP: "'1970-01-01'",
     ColumnType.BOOLEAN: "false",
 }
-
-_WILDCARDS = {"%": ".*", "_": "."}
+_DTYPES = {
+    ColumnType.INTEGER: "int64",
+    ColumnType.NUMBER: "float64",
+    ColumnType.DATE: "datetime64[us]",
+    ColumnType.TIMESTAMP: "datetime64[us]",
+    ColumnType.BOOLEAN: "bool",
+}
+_OPERATORS: dict[Operator, Callable[[Any, Any], Any]] = {
+    Operator.EQUAL: operator.eq,
+    Operator.NOT_EQUAL: operator.ne,
+    Operator.LESS: operator.lt,
+    Operator.LESS_OR_EQUAL: operator.le,
+    Operator.GREATER: operator.gt,
+    Operator.GREATER_OR_EQUAL: operator.ge,
+}
 _WIDER = {ColumnType.INTEGER: ColumnType.NUMBER, ColumnType.DATE: ColumnType.TIMESTAMP}
 
 
-@dataclass(frozen=True)
-class Expression:
-    """`sql` reads the `inputs`, which read the store's columns. `parameters` are `$1`, `$2`, …"""
+@dataclass
+class Results:
+    """What the tasks have found in one slice. Tests and lookups go by their object's `id`."""
 
-    sql: str
-    inputs: tuple[str, ...]
-    parameters: tuple[object, ...] = ()
+    tests: dict[int, Flags] = field(default_factory=dict)
+    found: dict[int, NDArray[np.int32]] = field(default_factory=dict)
+    values: dict[str, tuple[NDArray[Any], Flags]] = field(default_factory=dict)
+
+    def passed(self, predicate: Predicate, rows: int) -> Flags:
+        match predicate:
+            case AllOf(parts) | AnyOf(parts):
+                is_all = isinstance(predicate, AllOf)
+                each = (self.passed(part, rows) for part in parts)
+                return reduce(
+                    operator.iand if is_all else operator.ior, each, np.full(rows, is_all)
+                )
+            case Not(part):
+                return ~self.passed(part, rows)
+        return self.tests[id(predicate)]
 
 
-def compile_condition(predicate: Predicate, columns: Schema) -> Expression:
-    """`columns` are all of the store's, in its order."""
-    writer = _Writer(columns)
-    sql = writer.expression(predicate)
-    return Expression(sql, tuple(writer.inputs()), tuple(writer.parameters))
+class Query:
+    """One query's parts. Its `outputs` read its `inputs`, which read the store's columns."""
 
-
-class _Writer:
-    def __init__(self, columns: Schema) -> None:
-        self._types = columns
-        self._numbers = {name: number for number, name in enumerate(columns)}
-        self._used: set[str] = set()
-        self._hash_tables = 0
+    def __init__(self, columns: Schema, numbers: Mapping[str, int]) -> None:
+        self._types, self._numbers = columns, numbers
+        self.inputs: dict[str, str] = {}
+        self.outputs: list[str] = []
         self.parameters: list[object] = []
 
-    def inputs(self) -> Iterator[str]:
-        """For each column that was used: its value `v`, and `k`, which is 0 if it is missing."""
-        for column in sorted(self._used):
-            number, kind = self._numbers[column], self._types[column]
-            # A point's low bit is as good as random, so this has to copy row by row.
-            copy = f"CASE WHEN p0 & 1::UBIGINT = 0::UBIGINT THEN c{number} ELSE c{number} END"
-            yield f"coalesce({copy}, {_STAND_INS[kind]}::{SQL_TYPES[kind]}) AS v{number}"
-            yield f"({copy} IS NOT NULL)::UTINYINT AS k{number}"
+    def value(self, column: str, *, is_tested: bool) -> str:
+        """DuckDB has quicker paths for a batch with no missing value, or with one value throughout,
+        which a single row can spoil. So a column that it will test is first copied, row by row."""
+        kind, source = self._types[column], self._source(column)
+        if is_tested:
+            # A point's low bit is as good as random.
+            source = f"CASE WHEN p0 & 1::UBIGINT = 0::UBIGINT THEN {source} ELSE {source} END"
+        return self._input(f"coalesce({source}, {_STAND_INS[kind]}::{SQL_TYPES[kind]})")
 
-    def expression(self, predicate: Predicate) -> str:
-        match predicate:
-            case AllOf(parts):
-                return _joined("&", [self.expression(part) for part in parts] or ["1::UTINYINT"])
-            case AnyOf(parts):
-                return _joined("|", [self.expression(part) for part in parts] or ["0::UTINYINT"])
-            case Not(part):
-                return f"xor({self.expression(part)}, 1::UTINYINT)"
-            case IsNull(column):
-                return f"xor({self._known(column)}, 1::UTINYINT)"
-            case Compare(column, operator, value):
-                test = f"{self._name(column)} {operator.value} {self._value(value, column)}"
-            case CompareColumns(left, operator, right):
-                test = f"{self._beside(left, right)} {operator.value} {self._beside(right, left)}"
-                return f"(({test})::UTINYINT & {self._known(left)} & {self._known(right)})"
-            case In(column, values):
-                test = self._membership(column, values)
-            case Like(column):
-                regex = self._value(_regex(predicate), column)
-                test = f"regexp_full_match({self._name(column)}, {regex})"
-        return f"(({test})::UTINYINT & {self._known(column)})"
+    def known(self, column: str) -> str:
+        return self._input(f"{self._source(column)} IS NOT NULL")
 
-    def _name(self, column: str) -> str:
-        self._used.add(column)
-        return f"v{self._numbers[column]}"
-
-    def _known(self, column: str) -> str:
-        self._used.add(column)
-        return f"k{self._numbers[column]}"
-
-    def _membership(self, column: str, values: Sequence[Value]) -> str:
-        if not values:
-            return "false"
-        spare = self._hash_tables < _HASH_TABLES
-        if len(values) <= (_SHORT_LIST if spare else MAX_LIST_VALUES // _HASH_TABLES):
-            listed = ", ".join(self._value(value, column) for value in values)
-        else:
-            self._hash_tables += 1
-            listed = f"SELECT unnest({self._value(list(values), column)}[])"
-        return f"{self._name(column)} IN ({listed})"
-
-    def _value(self, value: object, column: str) -> str:
+    def text(self, value: object) -> str:
         self.parameters.append(value)
-        return f"${len(self.parameters)}::{SQL_TYPES[self._types[column]]}"
+        return f"${len(self.parameters)}::VARCHAR"
 
-    def _beside(self, column: str, other: str) -> str:
+    def _source(self, column: str) -> str:
+        return f"c{self._numbers[column]}"
+
+    def _input(self, sql: str) -> str:
+        return self.inputs.setdefault(sql, f"i{len(self.inputs)}")
+
+
+@dataclass
+class PairTask:
+    """The comparisons of one column with another."""
+
+    kinds: dict[str, ColumnType]
+    tests: list[CompareColumns] = field(default_factory=list)
+
+    @cached_property
+    def operators(self) -> list[Operator]:
+        return list(dict.fromkeys(test.operator for test in self.tests))
+
+    def write(self, query: Query) -> None:
+        left, right = self.tests[0].left, self.tests[0].right
+        one, other = self._beside(query, left, right), self._beside(query, right, left)
+        query.outputs += [query.known(left), query.known(right)]
+        query.outputs += [f"{one} {each.value} {other}" for each in self.operators]
+
+    def finish(self, arrays: Iterator[NDArray[Any]], results: Results) -> None:
+        known = next(arrays) & next(arrays)
+        outcomes = {each: next(arrays) & known for each in self.operators}
+        results.tests |= {id(test): outcomes[test.operator] for test in self.tests}
+
+    def _beside(self, query: Query, column: str, other: str) -> str:
         """The column, converted only in the direction that cannot fail."""
-        if _WIDER.get(self._types[column]) is self._types[other]:
-            return f"{self._name(column)}::{SQL_TYPES[self._types[other]]}"
-        return self._name(column)
+        value = query.value(column, is_tested=False)
+        if _WIDER.get(self.kinds[column]) is self.kinds[other]:
+            return f"{value}::{SQL_TYPES[self.kinds[other]]}"
+        return value
 
 
-def _joined(operator: str, parts: list[str]) -> str:
-    """A balanced tree, because DuckDB limits an expression's depth."""
-    if len(parts) == 1:
-        return parts[0]
-    half = len(parts) // 2
-    return f"({_joined(operator, parts[:half])} {operator} {_joined(operator, parts[half:])})"
+@dataclass
+class ColumnTask:
+    column: str
+    kind: ColumnType
+    nulls: list[IsNull] = field(default_factory=list)
+    #: Of a column that is not text.
+    comparisons: list[Compare] = field(default_factory=list)
+    #: What DuckDB does to a text: the test, its operator or function, and the other text.
+    passes: list[tuple[Compare | Like, str, str]] = field(default_factory=list)
+    likes: list[Like] = field(default_factory=list)
+    lists: list[In] = field(default_factory=list)
+    lookups: list[Lookup] = field(default_factory=list)
+    #: Whether the caller gets the values themselves.
+    is_returned: bool = False
+
+    def add(self, test: IsNull | Compare | In | Like) -> None:
+        match test:
+            case IsNull():
+                self.nulls.append(test)
+            case In():
+                self.lists.append(test)
+            case Compare(value=str(text)):
+                self.passes.append((test, test.operator.value, text))
+            case Compare():
+                self.comparisons.append(test)
+            case Like() if simple := _in_one_pass(test):
+                self.passes.append((test, *simple))
+            case Like():
+                self.likes.append(test)
+
+    @cached_property
+    def patterns(self) -> list[Pattern]:
+        return [Pattern(like) for like in self.likes]
+
+    @cached_property
+    def keys(self) -> dict[Value, int]:
+        """The values of all lists and lookups, numbered in order."""
+        values = {value for each in self.lists for value in each.values}
+        values.update(key for lookup in self.lookups for key in lookup.keys)
+        return {value: number for number, value in enumerate(sorted(values))}
+
+    @cached_property
+    def longest_key(self) -> int:
+        """In bytes. A longer text is no key, so it is never fetched for a search."""
+        return max((len(key.encode()) for key in self.keys if isinstance(key, str)), default=0)
+
+    @property
+    def is_searched(self) -> bool:
+        return bool(self.lists or self.lookups)
+
+    @property
+    def is_fetched(self) -> bool:
+        """Whether every value leaves DuckDB."""
+        is_listed = self.is_searched and self.kind is not ColumnType.TEXT
+        return bool(self.is_returned or self.comparisons or self.likes or is_listed)
+
+    def write(self, query: Query) -> None:
+        query.outputs.append(query.known(self.column))
+        if not (self.is_fetched or self.is_searched or self.passes):
+            return
+        value = query.value(self.column, is_tested=bool(self.passes))
+        if self.is_fetched:
+            query.outputs.append(value)
+        elif self.is_searched:
+            # A text that is too long gives way to one that is just too long.
+            longer = query.text("-" * (self.longest_key + 1))
+            fits = f"strlen({value}) <= {self.longest_key}"
+            query.outputs.append(f"CASE WHEN {fits} THEN {value} ELSE {longer} END")
+        for _, name, text in self.passes:
+            other = query.text(text)
+            is_function = name.isidentifier()
+            query.outputs.append(
+                f"{name}({value}, {other})" if is_function else f"{value} {name} {other}"
+            )
+
+    def finish(self, arrays: Iterator[NDArray[Any]], results: Results) -> None:
+        known, tests = next(arrays), results.tests
+        values = next(arrays) if self.is_fetched or self.is_searched else known
+        if self.is_fetched and self.kind is not ColumnType.TEXT:
+            values = values.astype(_DTYPES[self.kind], copy=False)
+        tests |= dict.fromkeys(map(id, self.nulls), ~known)
+        for test, _, _ in self.passes:
+            tests[id(test)] = next(arrays) & known
+        for each in self.comparisons:
+            outcome = _OPERATORS[each.operator](_plain(values), self._array([each.value])[0])
+            tests[id(each)] = outcome & known
+        if self.likes:
+            for like, outcome in zip(self.likes, matches(self.patterns, values), strict=True):
+                tests[id(like)] = outcome & known
+        if self.is_searched:
+            numbers = np.where(known, self._search(values), len(self.keys) + 1)
+            for listed, table in zip(self.lists, self._list_tables, strict=True):
+                tests[id(listed)] = table.take(numbers)
+            for lookup, indexes in zip(self.lookups, self._lookup_tables, strict=True):
+                results.found[id(lookup)] = indexes.take(numbers)
+        if self.is_returned:
+            results.values[self.column] = values, known
+
+    def _search(self, values: NDArray[Any]) -> NDArray[np.intp]:
+        """Each value's number among the keys, or `len(keys)`."""
+        numbers = np.full(len(values), other := len(self.keys), np.intp)
+        if self.kind is ColumnType.TEXT:
+            # Python hashes text under a secret key.
+            for at in range(0, len(values), _BATCH):
+                texts = values[at : at + _BATCH].tolist()
+                found = map(self.keys.get, texts, repeat(other))
+                numbers[at : at + _BATCH] = np.fromiter(found, np.intp, len(texts))
+        elif self.keys:
+            keys, values = self._sorted_keys, _plain(values)
+            places = np.searchsorted(keys[:-1], values)
+            numbers -= (keys.take(places) == values) * (other - places)
+        return numbers
+
+    @cached_property
+    def _sorted_keys(self) -> NDArray[Any]:
+        return self._array(list(self.keys))
+
+    @cached_property
+    def _list_tables(self) -> list[Flags]:
+        """By a key's number. The last two entries are for any other value, and for NULL."""
+        tables = np.zeros((len(self.lists), len(self.keys) + 2), np.bool_)
+        for table, listed in zip(tables, self.lists, strict=True):
+            table[[self.keys[value] for value in listed.values]] = True
+        return list(tables)
+
+    @cached_property
+    def _lookup_tables(self) -> list[NDArray[np.int32]]:
+        tables = []
+        for lookup in self.lookups:
+            count = len(lookup.keys)
+            tables.append(table := np.full(len(self.keys) + 2, count + 1, np.int32))
+            table[[self.keys[key] for key in lookup.keys]] = np.arange(count)
+            table[-1] = count
+        return tables
+
+    def _array(self, values: Sequence[Value]) -> NDArray[Any]:
+        return _plain(np.array(values, _DTYPES[self.kind]))
 
 
-def _regex(like: Like) -> str:
-    """For RE2. DuckDB's own LIKE backtracks, so one value could make it take minutes."""
-    pieces = (_WILDCARDS.get(piece, rf"\x{{{ord(piece[-1]):x}}}") for piece in like.pieces())
-    return ("(?is)" if like.ignore_case else "(?s)") + "".join(pieces)
+Task: TypeAlias = ColumnTask | PairTask
+
+
+def tasks_of(scan: Scan, kind_of: Callable[[str], ColumnType]) -> list[Task]:
+    columns: dict[str, ColumnTask] = {}
+    pairs: dict[tuple[str, str], PairTask] = {}
+
+    def task(column: str) -> ColumnTask:
+        if column not in columns:
+            columns[column] = ColumnTask(column, kind_of(column))
+        return columns[column]
+
+    for condition in scan.conditions:
+        for node in nodes_of(condition):
+            if isinstance(node, CompareColumns):
+                names = node.left, node.right
+                kinds = {name: kind_of(name) for name in names}
+                pairs.setdefault(names, PairTask(kinds)).tests.append(node)
+            elif not isinstance(node, AllOf | AnyOf | Not):
+                task(node.column).add(node)
+    for lookup in scan.lookups:
+        task(lookup.column).lookups.append(lookup)
+    for column in (*scan.numbers, *scan.raw):
+        task(column).is_returned = True
+    return [*columns.values(), *pairs.values()]
+
+
+def _in_one_pass(like: Like) -> tuple[str, str] | None:
+    """DuckDB's operator or function for a pattern that is one text, and that text."""
+    pieces = like.pieces()
+    is_led = pieces[:1] == ["%"]
+    is_trailed = pieces[is_led:][-1:] == ["%"]
+    middle = pieces[is_led : len(pieces) - is_trailed]
+    if like.ignore_case or "%" in middle or "_" in middle:
+        return None
+    text = "".join(piece[-1] for piece in middle)
+    if is_led and is_trailed:
+        return ("contains", text) if len(text.encode()) <= _SHORT_NEEDLE else None
+    return "suffix" if is_led else "prefix" if is_trailed else "=", text
+
+
+def _plain(values: NDArray[Any]) -> NDArray[Any]:
+    """Times as integers, which numpy compares several times as fast."""
+    return values.view(np.int64) if values.dtype.kind == "M" else values

@@ -29,6 +29,7 @@ from providers.desk import Desk
 from providers.gate import Gate
 from providers.metrics import served_metrics
 from providers.peers import Peers
+from providers.probe import machine_factor
 from providers.provider import Provider, check_fit, log
 from providers.service import Service
 from providers.spending import most, placement_of
@@ -130,6 +131,7 @@ def _warm_up(provider: Provider) -> None:
         engine_named(name)
     Noise(1.0, 1).draw()
     x25519.path()
+    machine_factor()
     provider.prepare()
 
 

@@ -1,8 +1,8 @@
 """When a selection may be used, so that the time it took shows nobody's rows.
 
 The store does the same work on every row, but a person with thousands of rows still adds to it, and
-a pattern's cost follows the text. An analyst could time that at almost no cost in budget. So the
-result is held for an allowance worked out from the plan, the condition and the policy alone. One
+so does long text. An analyst could time that at almost no cost in budget. So the result is held for
+an allowance worked out from the plan, the condition, the policy and the machine's speed alone. One
 that overruns is held to the next doubling, which shows little, and the operator is told.
 """
 
@@ -14,30 +14,38 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from mpc.predicate import In, Like, Predicate, nodes_of
+from mpc.schema import Schema
+from providers import probe
 from providers.policy import Timing
+from providers.prices import price
+from providers.scan import SLICE_BITS, Scan
 
 Result = TypeVar("Result")
 
 log = logging.getLogger("hushcount")
 
-# Seconds of the store's work on one core of a current server, rounded up. It plans the condition
-# once for each slice of rows.
-_SLICE_ROWS = 1 << 16
-_PER_SLICE, _PER_SLICE_AND_PART, _PER_SLICE_AND_VALUE = 4e-3, 4e-4, 4e-6
-_PER_ROW, _PER_ROW_AND_PART, _PER_ROW_AND_PATTERN, _PER_CHARACTER = 1.5e-7, 2e-8, 2e-7, 6e-9
+_BYTES_IN_A_CHARACTER = 4
 
 
-def allowance(predicate: Predicate, people: float, timing: Timing) -> float:
-    """Seconds to select among this many usual people, and the heaviest one."""
-    nodes = list(nodes_of(predicate))
-    values = sum(len(node.values) for node in nodes if isinstance(node, In))
-    patterns = sum(isinstance(node, Like) for node in nodes)
-    rows = people * timing.usual_rows + timing.most_rows
-    planning = _PER_SLICE + len(nodes) * _PER_SLICE_AND_PART + values * _PER_SLICE_AND_VALUE
-    matching = _PER_ROW_AND_PATTERN + timing.characters * _PER_CHARACTER
-    each_row = _PER_ROW + len(nodes) * _PER_ROW_AND_PART + patterns * matching
-    return timing.slowness * ((math.ceil(rows / _SLICE_ROWS) + 1) * planning + rows * each_row)
+def allowance(scan: Scan, people: float, timing: Timing, columns: Schema | None = None) -> float:
+    """Seconds to scan this many usual people, and the heaviest one.
+
+    Without `columns`, one whose type the scan does not show is priced as text, the dearest.
+    """
+    rows = rows_allowed(people, timing)
+    # A table's size class may halve its slices, and a window may wrap round inside one.
+    slices = math.ceil(rows / 2 ** (SLICE_BITS - 1)) + 1
+    cost = price(scan, timing.characters, timing.characters * _BYTES_IN_A_CHARACTER, columns)
+    return priced(cost.once + slices * cost.each_slice + rows * cost.each_row, timing)
+
+
+def rows_allowed(people: float, timing: Timing) -> float:
+    return people * timing.usual_rows + timing.most_rows
+
+
+def priced(seconds: float, timing: Timing) -> float:
+    """From seconds on the reference CPU to seconds here. It adds no margin."""
+    return seconds * timing.slowness * probe.machine_factor()
 
 
 def paced(work: Callable[[], Result], seconds: float, pause: Callable[[float], object]) -> Result:

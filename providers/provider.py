@@ -37,6 +37,7 @@ from providers.ledger import Charge, Ledger
 from providers.metrics import Metrics
 from providers.pacing import allowance
 from providers.policy import Policy
+from providers.scan import Scan
 from providers.session import Ticket
 from providers.spending import placement_of
 from providers.store import Snapshot, Store
@@ -139,7 +140,8 @@ class Provider:
         charge = Charge(plan.query_id, analyst, placement_of(snapshot.info), plan.window, plan.cost)
         self.ledger.charge(charge)
         people = federation.population * plan.window.share
-        hold = allowance(predicate, people, self.policy.timing) if plan.noisy else 0.0
+        scan, columns = Scan((predicate,)), snapshot.info.columns
+        hold = allowance(scan, people, self.policy.timing, columns) if plan.noisy else 0.0
         select = partial(snapshot.select, plan.window, predicate)
         return Ticket(plan, schedule, select, hold, self._turn), charge
 

@@ -1,8 +1,9 @@
 """Reads the store: who is in a window, and which of them satisfy a predicate.
 
 The time that a selection takes must not show any one person's values. So only the window is a
-filter, and DuckDB returns every row in it with a 1 or a 0 beside it. Its statistics, which would
-skip work when no row has some rare value, are never consulted about a data column.
+filter, and DuckDB returns every row in it. Its statistics, which would skip work when no row has
+some rare value, are never consulted about a data column. IDs, and columns that a scan does not
+name, are not read.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
@@ -23,13 +25,11 @@ from numpy.typing import NDArray
 
 from mpc.errors import InputError, UnavailableError
 from mpc.points import Points, joined
-from mpc.predicate import Predicate, check
+from mpc.predicate import Predicate
 from mpc.window import RING, WHOLE, Window
-from providers.conditions import Expression, compile_condition
+from providers.conditions import TASKS_IN_A_READ, Query, Results, Task, tasks_of
 from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, digest_of_people
-
-#: A window is read in slices of up to about 2^17 rows, so that memory follows the matches.
-_SLICE_BITS = 17
+from providers.scan import SLICE_BITS, Rows, Scan
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
@@ -43,6 +43,8 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
 
 #: All the others are off, those of later DuckDB releases included.
 _OPTIMIZERS = {"filter_pushdown", "unused_columns", "column_lifetime"}
+
+_KEYS = ("position", *POINT_COLUMNS)
 
 _RELOAD = "Run `hushcount load` to make it again."
 
@@ -75,26 +77,32 @@ class Snapshot:
                 raise self._damaged() from None
             raise
 
+    def scan(self, window: Window, scan: Scan) -> Iterator[Rows]:
+        """Checks the scan at once, and reads each slice when it is asked for."""
+        columns = self.info.columns
+        scan.check(columns)
+        tasks = tasks_of(scan, columns.__getitem__)
+        numbers, reads = {name: number for number, name in enumerate(columns)}, []
+        for at in range(0, len(tasks) or 1, TASKS_IN_A_READ):
+            query, batch = Query(columns, numbers), tasks[at : at + TASKS_IN_A_READ]
+            for task in batch:
+                task.write(query)
+            reads.append((query, batch))
+        return (self._rows(span, scan, reads) for span in self._slices(window))
+
     def select(self, window: Window, predicate: Predicate) -> Selection:
-        check(predicate, self.info.columns)
-        condition = compile_condition(predicate, self.info.columns)
         matches, people = [], 0
-        for span in self._slices(window):
-            *words, passed = self._read(span, condition)
-            firsts = _first_rows(words)
-            chosen = firsts[np.bitwise_or.reduceat(passed, firsts) != 0]
-            points = np.stack([word[chosen] for word in words], axis=1)
-            matches.append(points.astype("<u8", copy=False).view(np.uint8))
-            people += len(firsts)
+        for rows in self.scan(window, Scan((predicate,))):
+            # Unlike `reduceat`, this costs the same however the rows fall among people.
+            before = np.concatenate(([0], np.cumsum(rows.passed[0])))
+            counts = np.diff(before[rows.firsts], append=before[-1])
+            matches.append(rows.points_at(rows.firsts[np.flatnonzero(counts != 0)]))
+            people += len(rows.firsts)
         return Selection(joined(matches), people)
 
     def positions(self) -> NDArray[np.uint64]:
         """One for each person, in order."""
-        parts = []
-        for span in self._slices(WHOLE):
-            *words, positions = self._read(span, Expression("position", ("position",)))
-            parts.append(positions[_first_rows(words)])
-        return np.concatenate(parts)
+        return np.concatenate([rows.positions[rows.firsts] for rows in self.scan(WHOLE, Scan())])
 
     @cached_property
     def people_digest(self) -> str:
@@ -102,9 +110,7 @@ class Snapshot:
         return self.info.people_digest or digest_of_people(self._everyone())
 
     def _everyone(self) -> Iterator[Points]:
-        for span in self._slices(WHOLE):
-            *words, _ = self._read(span, Expression("position", ("position",)))
-            yield np.stack(words, axis=1)[_first_rows(words)].astype("<u8").view(np.uint8)
+        return (rows.points for rows in self.scan(WHOLE, Scan()))
 
     def close(self) -> None:
         with self._lock:
@@ -131,7 +137,7 @@ class Snapshot:
             )
         info = StoreInfo.from_json(meta["info"])
         # A column of another type would be converted in a query, which can fail on a value.
-        expected = dict.fromkeys(("position", *POINT_COLUMNS), "UBIGINT")
+        expected = dict.fromkeys(_KEYS, "UBIGINT")
         expected |= {f"c{i}": SQL_TYPES[kind] for i, kind in enumerate(info.columns.values())}
         stored = {row[0]: row[1] for row in run("DESCRIBE store.facts").fetchall()}
         if found < 1 or not expected.items() <= stored.items():
@@ -141,24 +147,49 @@ class Snapshot:
     def _slices(self, window: Window) -> Iterator[tuple[int, int]]:
         """Closed ranges of positions, so no person's rows are split between two."""
         # Only the size's power of two counts, or the number of slices could give the size away.
-        step = RING >> max(self.info.rows.bit_length() - _SLICE_BITS, 0)
+        step = RING >> max(self.info.rows.bit_length() - SLICE_BITS, 0)
         for start, end in window.spans():
             for first in range(start, end, step):
                 yield first, min(first + step, end) - 1
 
-    def _read(self, span: tuple[int, int], extra: Expression) -> list[NDArray[np.uint64]]:
-        """For each row in the span: the words of its point, and then `extra`."""
-        count = len(extra.parameters)
+    def _rows(
+        self, span: tuple[int, int], scan: Scan, reads: list[tuple[Query, list[Task]]]
+    ) -> Rows:
+        results = Results()
+        for number, (query, tasks) in enumerate(reads):
+            arrays = iter(self._read(span, query, () if number else _KEYS))
+            if not number:
+                positions, *words = (next(arrays) for _ in _KEYS)
+            for task in tasks:
+                task.finish(arrays, results)
+        numbers = [results.values[name] for name in scan.numbers]
+        return Rows(
+            positions,
+            _first_rows(words),
+            words,
+            [results.passed(condition, len(positions)) for condition in scan.conditions],
+            [results.found[id(lookup)] for lookup in scan.lookups],
+            [(v.astype(np.int64) if v.dtype == np.bool_ else v, known) for v, known in numbers],
+            [results.values[name] for name in scan.raw],
+        )
+
+    def _read(
+        self, span: tuple[int, int], query: Query, keys: tuple[str, ...]
+    ) -> list[NDArray[Any]]:
+        """For each row in the span: the `keys`, and then the query's outputs."""
+        count = len(query.parameters)
+        outputs = (f"{sql} AS o{number}" for number, sql in enumerate(query.outputs))
+        inputs = (f"{sql} AS {name}" for sql, name in query.inputs.items())
         sql = (
-            f"SELECT {', '.join(POINT_COLUMNS)}, {extra.sql} AS extra "
-            f"FROM (SELECT {', '.join((*POINT_COLUMNS, *extra.inputs))} FROM store.facts "
+            f"SELECT {', '.join((*keys, *outputs))} "
+            f"FROM (SELECT {', '.join((*keys, *inputs))} FROM store.facts "
             f"WHERE position >= ${count + 1}::UBIGINT AND position <= ${count + 2}::UBIGINT)"
         )
         with self._lock:
             if not self._closer.alive:
                 raise UnavailableError("the store is closed, because the provider is stopping.")
             try:
-                arrays = self._database.execute(sql, [*extra.parameters, *span]).fetchnumpy()
+                arrays = self._database.execute(sql, [*query.parameters, *span]).fetchnumpy()
                 self._empty_cache()
             except duckdb.OutOfMemoryException:
                 raise UnavailableError("the provider is out of memory. Try again later.") from None

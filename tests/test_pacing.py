@@ -9,6 +9,7 @@ import pytest
 from mpc.predicate import AnyOf, Like
 from providers import pacing, session
 from providers.policy import Timing
+from providers.scan import Scan
 from providers.store import Snapshot
 from tests.sites import numbered
 
@@ -29,7 +30,8 @@ def test_a_result_is_held_to_the_allowance_or_a_doubling(
 
 def test_the_allowance_grows_with_all_that_the_work_can():
     def seconds(patterns=1, people=1000, **timing):
-        return pacing.allowance(AnyOf((Like("t", "a%"),) * patterns), people, Timing(**timing))
+        scan = Scan((AnyOf((Like("t", "a%"),) * patterns),))
+        return pacing.allowance(scan, people, Timing(**timing))
 
     changes = {"patterns": 9, "people": 9999, "usual_rows": 9.0, "most_rows": 99_999}
     for name, value in (changes | {"characters": 999, "slowness": 2.0}).items():

@@ -84,7 +84,7 @@ def test_a_window_holds_exactly_its_people(crowd, start, end, limit, slice_bits)
     window = Window(start, (end - start) % RING or RING)
     inside = [r for r in rows if (position(SALT, str(r[0]).encode()) - start) % RING < window.width]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(store_module, "_SLICE_BITS", slice_bits)
+        patch.setattr(store_module, "SLICE_BITS", slice_bits)
         selection = snapshot.select(window, Compare("age", Operator.LESS, limit))
     assert selection.people == len({person for person, _ in inside})
     assert sorted(map(bytes, selection.matches)) == points({p for p, age in inside if age < limit})

@@ -1,0 +1,40 @@
+"""How much slower this machine is than the one that `prices` was measured on."""
+
+from __future__ import annotations
+
+import math
+import time
+from functools import cache
+
+import duckdb
+import numpy as np
+
+from mpc.predicate import Like
+from providers.patterns import Pattern, matches
+
+#: The probe's CPU time on the reference machine, an AMD EPYC, rounded up.
+_REFERENCE_SECONDS = 4.0e-3
+_RUNS = 4
+#: The factor goes up in steps, so that a restart seldom changes it.
+_STEP = 0.25
+
+_MADE_UP = "SELECT hash(i) AS n, repeat('a\N{SNOWMAN}', 50) || i AS text FROM range(2048) t(i)"
+
+
+@cache
+def machine_factor() -> float:
+    """At least 1. It rests on made-up data alone, so an analyst may know it."""
+    return max(math.ceil(probe_seconds() / _REFERENCE_SECONDS / _STEP) * _STEP, 1.0)
+
+
+def probe_seconds() -> float:
+    """A little of each kind of work in a scan. It also loads what the first scan would wait for."""
+    patterns, times = [Pattern(Like("text", "%a_a%1_", ignore_case=True))], []
+    with duckdb.connect(":memory:", config={"threads": 1}) as database:
+        for _ in range(_RUNS):
+            started = time.thread_time()
+            numbers, texts = database.execute(_MADE_UP).fetchnumpy().values()
+            np.searchsorted(np.sort(numbers), numbers)
+            matches(patterns, np.asarray(texts))
+            times.append(time.thread_time() - started)
+    return min(times)

@@ -1,0 +1,95 @@
+"""What can be asked of the store in one pass over a window, and what comes back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.errors import InputError, printable
+from mpc.points import Points
+from mpc.predicate import (
+    MAX_LIST_VALUES,
+    In,
+    Predicate,
+    Value,
+    check,
+    no_such_column,
+    require_at_most,
+)
+from mpc.schema import ColumnType, Schema
+
+#: A window is read in slices of up to about 2^17 rows, so that memory follows the matches.
+SLICE_BITS = 17
+
+_SUMMABLE = (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN)
+
+
+@dataclass(frozen=True)
+class Lookup:
+    column: str
+    #: Distinct, and of the column's type.
+    keys: tuple[Value, ...]
+
+
+@dataclass(frozen=True)
+class Scan:
+    conditions: tuple[Predicate, ...] = ()
+    lookups: tuple[Lookup, ...] = ()
+    #: Integer, number or boolean columns.
+    numbers: tuple[str, ...] = ()
+    #: Columns of any type.
+    raw: tuple[str, ...] = ()
+
+    def check(self, columns: Schema) -> None:
+        """Raises `InputError` unless this suits the columns, so that no value can make it fail."""
+        for condition in self.conditions:
+            check(condition, columns)
+        require_at_most(sum(len(each.keys) for each in self.lookups), MAX_LIST_VALUES, "keys")
+        for lookup in self.lookups:
+            check(In(lookup.column, lookup.keys), columns)
+            if len(set(lookup.keys)) < len(lookup.keys):
+                raise InputError(f"the keys of '{printable(lookup.column)}' must all differ.")
+        for name in (*self.numbers, *self.raw):
+            if name not in columns:
+                raise InputError(no_such_column(name, columns))
+        for name in self.numbers:
+            if columns[name] not in _SUMMABLE:
+                raise InputError(
+                    f"the {columns[name]} column '{printable(name)}' does not hold numbers."
+                )
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One slice of the store: whole people, in the store's order. It may be empty.
+
+    Two entries may share an array, so copy one before changing it.
+    """
+
+    #: For each row.
+    positions: NDArray[np.uint64]
+    #: Where each person begins.
+    firsts: NDArray[np.intp]
+    #: The four words of a point, for each row.
+    words: list[NDArray[np.uint64]]
+    #: For each condition, by row.
+    passed: list[NDArray[np.bool_]]
+    #: For each lookup, by row: the key's index, len(keys) for NULL, and one more for any other.
+    found: list[NDArray[np.int32]]
+    #: Values, as int64 or float64 and 0 where missing, and whether each is known.
+    numbers: list[tuple[NDArray[Any], NDArray[np.bool_]]]
+    #: Likewise. Text is Python's `str`, and dates and timestamps are `datetime64[us]`.
+    raw: list[tuple[NDArray[Any], NDArray[np.bool_]]]
+
+    @cached_property
+    def points(self) -> Points:
+        """For each person."""
+        return self.points_at(self.firsts)
+
+    def points_at(self, rows: NDArray[np.intp]) -> Points:
+        points = np.stack([word[rows] for word in self.words], axis=1)
+        return points.astype("<u8", copy=False).view(np.uint8)
