@@ -15,7 +15,7 @@ from hushcount import enrolment
 from hushcount.daemons import free_addresses
 from hushcount.folder import Folder, write
 from mpc.address import Address
-from mpc.errors import InputError
+from mpc.errors import InputError, printable, suggestion
 from mpc.federation import Federation
 from mpc.identity import checked_name
 from mpc.ids import IdRule
@@ -45,8 +45,12 @@ def prepare(
     budget: float | None = None,
     allow_exact: bool = False,
     progress: Callable[[str, int, int | None], None] | None = None,
+    loaded: Callable[[str, Summary], None] | None = None,
 ) -> Sandbox:
-    """Run again on the same folder, it keeps the keys, the salt and the ledgers."""
+    """Run again on the same folder, it keeps the keys, the salt, the ledgers and the readings.
+
+    `loaded` hears of each table at once: its warnings are given only once, and the next may fail.
+    """
     if ANALYST in map(checked_name, sources):
         raise InputError(f"'{ANALYST}' is the name of the sandbox's analyst. Choose another.")
     if budget is not None and not (math.isfinite(budget) and 0 < budget <= MAX_EPSILON):
@@ -65,17 +69,24 @@ def prepare(
     ]
     parties.append(enrolment.init(analyst, ANALYST, None))
     draft = enrolment.federate(parties, earlier, population=1, id_rule=id_rule)
-    summaries = {
-        name: load(
-            source,
-            folders[name].store_path,
-            options,
-            salt=draft.salt,
-            id_rule=draft.id_rule,
-            progress=progress,
-        )
-        for name, source in sources.items()
-    }
+    summaries = {}
+    for name, source in sources.items():
+        policy = folders[name].policy()
+        try:
+            summaries[name] = load(
+                source,
+                folders[name].store_path,
+                replace(options, shared=len(sources) > 1),
+                salt=draft.salt,
+                id_rule=draft.id_rule,
+                progress=progress,
+                policy=policy,
+            )
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        if loaded:
+            loaded(name, summaries[name])
+    _check_matched(list(summaries.values()))
     population = _people_in_all(list(folders.values()))
     same_people = all(summary.people == population for summary in summaries.values())
     federation = replace(
@@ -87,6 +98,17 @@ def prepare(
     for folder in folders.values():
         _set_policy(folder, budget, allow_exact)
     return Sandbox(federation, analyst, folders, summaries)
+
+
+def _check_matched(summaries: list[Summary]) -> None:
+    """An option applies to the tables that have its column, and some table must."""
+    for option, name in summaries[0].unmatched if summaries else ():
+        if all((option, name) in summary.unmatched for summary in summaries):
+            columns = [column for summary in summaries for column in summary.columns]
+            raise InputError(
+                f"{option}: there is no column '{printable(name)}' in any table. "
+                f"{suggestion(name, columns)}"
+            )
 
 
 def _address_in(federation: Federation | None, name: str) -> Address | None:

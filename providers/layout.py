@@ -17,10 +17,12 @@ it is, with their defaults.
 
 from __future__ import annotations
 
+import codecs
 import hashlib
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 from mpc.ids import IdRule
 from mpc.points import Points
@@ -54,6 +56,35 @@ def digest_of_people(points: Iterable[Points]) -> str:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """How a column's values were read, beyond its type. The next load keeps to it."""
+
+    #: Whether the operator gave the type.
+    stated: bool = False
+    #: The decimal mark or the date order, where one is settled.
+    convention: str | None = None
+    century_start: int | None = None
+    #: The spellings of no value. None: the usual ones.
+    missing: tuple[str, ...] | None = None
+    #: Text that was empty, or far from any other type. If it comes to fit one, it has changed.
+    open: bool = False
+    #: The name came from so few people's records that it could vanish with one of them.
+    sparse: bool = False
+
+    @classmethod
+    def from_dict(cls, raw: dict[str, Any]) -> Reading:
+        century, missing = raw["century_start"], raw["missing"]
+        return cls(
+            bool(raw["stated"]),
+            raw["convention"],
+            None if century is None else int(century),
+            None if missing is None else tuple(map(str, missing)),
+            bool(raw["open"]),
+            bool(raw["sparse"]),
+        )
+
+
+@dataclass(frozen=True)
 class StoreInfo:
     placement: str
     rows: int
@@ -67,6 +98,14 @@ class StoreInfo:
     load_id: str | None = None
     #: Equal for two stores of a federation only if they hold the same people.
     people_digest: str | None = None
+    readings: dict[str, Reading] = field(default_factory=dict)
+    #: Columns whose names come from a few people's records. Only a policy that names one offers it.
+    unoffered: tuple[str, ...] = ()
+    #: Whether the records named the columns, whose order here therefore follows who came first.
+    keyed: bool = False
+    #: Of a text file, and whether the operator gave it.
+    encoding: str | None = None
+    encoding_stated: bool = False
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -74,7 +113,9 @@ class StoreInfo:
     @classmethod
     def from_json(cls, text: str) -> StoreInfo:
         raw = json.loads(text)
-        columns = {name: ColumnType(kind) for name, kind in raw["columns"].items()}
+        columns = {name: ColumnType(kind) for name, kind in dict(raw["columns"]).items()}
+        readings = dict(raw.get("readings", {}))
+        encoding = raw.get("encoding")
         ids, code = tuple(raw["id_columns"]), raw["calling_code"]
         return cls(
             raw["placement"],
@@ -85,4 +126,9 @@ class StoreInfo:
             code,
             load_id=raw.get("load_id"),
             people_digest=raw.get("people_digest"),
+            readings={name: Reading.from_dict(each) for name, each in readings.items()},
+            unoffered=tuple(raw.get("unoffered", ())),
+            keyed=bool(raw.get("keyed")),
+            encoding=None if encoding is None else codecs.lookup(encoding).name,
+            encoding_stated=bool(raw.get("encoding_stated")),
         )

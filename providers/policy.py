@@ -19,6 +19,7 @@ from mpc.plan import MAX_EPSILON
 from mpc.predicate import MAX_NODES
 from mpc.schema import Schema
 from mpc.terms import ROUTES, Terms
+from providers.layout import StoreInfo
 
 POLICY_FORMAT = 1
 
@@ -175,9 +176,10 @@ class Policy(_Section):
     def admits(self, analyst: str) -> bool:
         return self.allow.analysts is None or analyst in self.allow.analysts
 
-    def offered(self, columns: Schema) -> Schema:
+    def offered(self, info: StoreInfo) -> Schema:
+        columns = dict(sorted(info.columns.items())) if info.keyed else info.columns
         if self.allow.columns is None:
-            return columns
+            return {name: kind for name, kind in columns.items() if name not in info.unoffered}
         names = {name.casefold() for name in self.allow.columns}
         return {name: kind for name, kind in columns.items() if name.casefold() in names}
 

@@ -95,7 +95,7 @@ class Provider:
         asked = self.ledger.asked(placement_of(info))
         amounts = [(float(cost.epsilon), float(cost.delta)) for cost in left.values]
         return Description(
-            self.policy.offered(info.columns),
+            self.policy.offered(info),
             x25519.path(),
             self.policy.terms(),
             Stretches(left.starts, amounts),
@@ -119,7 +119,7 @@ class Provider:
         if request.people_digest not in (b"", self._people_digest(snapshot)):
             raise ReloadedError("it has just loaded other people. Nothing was spent. Ask again.")
         predicate = predicate_wire.decode(request.predicate)
-        check(predicate, self.policy.offered(snapshot.info.columns))
+        check(predicate, self.policy.offered(snapshot.info))
         if len(list(nodes_of(predicate))) > (most := self.policy.limits.condition_parts):
             raise RefusedError(f"its policy allows {most} parts in a condition. Make it simpler.")
         self.workers.check()

@@ -104,7 +104,8 @@ def test_numbers_typed_as_text_beside_real_ones(loader):
     rows = [["id", "x"], ["a", 1.234], ["b", "2,5"], ["c", "#N/A"]]
     assert loader(workbook(loader.folder, rows)).column("x") == [1.234, 2.5, None]
     rows[2][1] = "two"
-    assert loader(workbook(loader.folder, rows)).column("x") == ["1.234", "two", None]
+    loaded = loader(workbook(loader.folder, rows), afresh=True)
+    assert loaded.column("x") == ["1.234", "two", None]
 
 
 def test_choosing_a_sheet(loader):

@@ -216,7 +216,7 @@ def test_adult(loader, outside_data):
 
 def test_febrl(loader, outside_data):
     a, b, three = (
-        loader(outside_data / "febrl" / f"dataset{name}.csv", id="soc_sec_id")
+        loader(outside_data / "febrl" / f"dataset{name}.csv", id="soc_sec_id", afresh=True)
         for name in ("4a", "4b", "3")
     )
     assert len(set(a.ids) & set(b.ids)) == 4_561

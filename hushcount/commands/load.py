@@ -48,6 +48,7 @@ def load(
             same_people=federation.same_people,
             workers=workers,
             progress=progress,
+            policy=folder.policy(),
         )
     if as_json:
         emit_json(summary.to_dict())
@@ -94,8 +95,8 @@ def describe(summary: "Summary") -> str:
     sections = [table(facts)]
     if summary.columns:
         rows = [
-            (name, kind.value, _missing(summary.missing.get(name, {})))
-            for name, kind in summary.columns.items()
+            (name, _type(summary, name), _missing(summary.missing.get(name, {})))
+            for name in summary.columns
         ]
         sections.append(table([("column", "type", "read as missing"), *rows]))
     if summary.id_shapes:
@@ -106,6 +107,15 @@ def describe(summary: "Summary") -> str:
             f"{summary.leading_zeros:,}.\nCompare the shapes with the other providers'."
         )
     return "\n\n".join(sections)
+
+
+def _type(summary: "Summary", name: str) -> str:
+    words = [summary.columns[name].value]
+    if convention := summary.conventions.get(name):
+        words.append(convention if "-" in convention else f"decimal {convention}")
+    if name in summary.unoffered:
+        words.append("not offered")
+    return ", ".join(words)
 
 
 def _missing(spellings: dict[str, int]) -> str:

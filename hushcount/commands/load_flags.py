@@ -60,14 +60,24 @@ def _load_options(
         _option(_VALUES, "TEXT", "A spelling of no value, in place of the usual ones. Repeatable."),
     ] = None,
     decimal: Annotated[
-        str | None, _option(_VALUES, "point|comma", "The decimal mark, where 1,234 is ambiguous.")
+        list[str] | None,
+        _option(_VALUES, "[COLUMN=]MARK", "The decimal mark: point or comma. Repeatable."),
     ] = None,
     date_order: Annotated[
-        str | None, _option(_VALUES, "day-first|month-first", "How to read 01/02/2024.")
+        list[str] | None,
+        _option(_VALUES, "[COLUMN=]ORDER", "day-first or month-first. Repeatable."),
     ] = None,
     century_start: Annotated[
-        int | None, _option(_VALUES, "YEAR", "The earliest year that two digits can mean.")
+        list[str] | None,
+        _option(_VALUES, "[COLUMN=]YEAR", "The earliest year that two digits can mean."),
     ] = None,
+    offer: Annotated[
+        list[str] | None,
+        _option(_VALUES, "COLUMN", "Offer a column that few people's records name. Repeatable."),
+    ] = None,
+    afresh: Annotated[
+        bool, _option(_VALUES, None, "Do not keep to how the last load was read.", "--afresh")
+    ] = False,
     names: Annotated[
         str | None, _option(_VALUES, "A,B,C", "The columns of a file that has no header.")
     ] = None,
@@ -99,14 +109,18 @@ def _load_options(
 ) -> "LoadOptions":
     from providers.loading import LoadOptions
 
-    choices: dict[str, Any] = {"unfit_ids": unfit_ids, "decimal": decimal, "date_order": date_order}
+    choices: dict[str, Any] = {"unfit_ids": unfit_ids}
+    choices["decimal"], choices["decimals"] = _by_column(decimal, str)
+    choices["date_order"], choices["date_orders"] = _by_column(date_order, str)
+    choices["century_start"], choices["century_starts"] = _by_column(century_start, _year)
     return LoadOptions(
         id_columns=tuple(id_columns),
         calling_code=calling_code and calling_code.removeprefix("+"),
         types=dict(map(_column_type, types or ())),
         drop=tuple(drop or ()),
         missing=tuple(missing) if missing else None,
-        century_start=century_start,
+        offer=tuple(offer or ()),
+        afresh=afresh,
         names=None if names is None else tuple(names.split(",")),
         skip_first=skip_first,
         skip_last=skip_last,
@@ -121,6 +135,22 @@ def _load_options(
         allow_empty=allow_empty,
         **choices,
     )
+
+
+def _by_column(
+    settings: list[str] | None, parse: Callable[[str], object]
+) -> tuple[object, dict[str, object]]:
+    """The setting for every column, and those for one."""
+    parts = (setting.rpartition("=") for setting in settings or ())
+    named = {name: parse(value.strip()) for name, _, value in parts}
+    return named.pop("", None), named
+
+
+def _year(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError("--century-start takes a year of four digits, such as 1930.") from None
 
 
 def _column_type(setting: str) -> tuple[str, ColumnType]:

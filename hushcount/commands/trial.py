@@ -1,6 +1,7 @@
 """`sandbox` and `demo`."""
 
 import shlex
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +13,7 @@ from hushcount.terminal import note, progress_bar, say
 from mpc.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from providers.loading import LoadOptions
+    from providers.loading import LoadOptions, Summary
 
 
 @with_load_options
@@ -44,7 +45,16 @@ def sandbox(
     from mpc.federation import id_rule_named
 
     interrupt_on_sigterm()
-    with progress_bar() as progress:
+    with ExitStack() as bar:
+        progress = bar.enter_context(progress_bar())
+
+        def loaded(name: str, summary: "Summary") -> None:
+            # A bar that is running would draw over the lines.
+            nonlocal progress
+            bar.close()
+            _show(name, summary)
+            progress = bar.enter_context(progress_bar())
+
         made = prepare(
             directory,
             _sources(tables),
@@ -52,12 +62,9 @@ def sandbox(
             id_rule=None if id_rule is None else id_rule_named(id_rule),
             budget=budget,
             allow_exact=allow_exact,
-            progress=progress,
+            progress=lambda *step: progress(*step),
+            loaded=loaded,
         )
-    for name, summary in made.summaries.items():
-        note(f"{name}: {summary.people:,} people; {printable(', '.join(summary.columns), 400)}")
-        for warning in summary.warnings:
-            note(f"  warning: {warning}")
     lifetime = Lifetime()
     with running(list(made.providers.values())) as daemons:
         people = (
@@ -89,6 +96,13 @@ def demo(
     else:
         interrupt_on_sigterm()
         run()
+
+
+def _show(name: str, summary: "Summary") -> None:
+    offered = [column for column in summary.columns if column not in summary.unoffered]
+    note(f"{name}: {summary.people:,} people; {printable(', '.join(offered), 400)}")
+    for warning in summary.warnings:
+        note(f"  warning: {warning}")
 
 
 def _sources(tables: list[str]) -> dict[str, str]:

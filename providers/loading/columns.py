@@ -1,19 +1,22 @@
-"""A data column: its missing values and its type, settled only when every row has been seen."""
+"""A data column: what its values show, and how they are stored once `kinds` has settled it."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
-from mpc.errors import InputError
+from mpc.errors import InputError, printable
 from mpc.schema import ColumnType
+from providers.layout import Reading
 from providers.loading import dates, numbers
-from providers.loading.evidence import Evidence, Example
+from providers.loading.evidence import Evidence
 from providers.loading.options import LoadOptions
-from providers.loading.readings import BOOLEANS, Reader, are_codes
+from providers.loading.readings import BOOLEANS, Reader
 from providers.loading.summary import Remarks, counted
 from providers.loading.table import NATIVE, Table, quoted
+from providers.loading.witnesses import Example, Piece, Witnesses, are_few
 
 #: A query's time must not depend on one person's value.
 LONGEST_TEXT = 10_000
@@ -39,82 +42,145 @@ _TO_MEND = re.compile(f"[{NATIVE}\xa0\u202f]")
 _CURLY = re.compile("[‘’“”–—]")
 
 _DATES = (ColumnType.DATE, ColumnType.TIMESTAMP)
-_DATE_NAME = re.compile(r"date|birth|born|dob|_(at|on)$")
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the options say of one column by name."""
+
+    kind: ColumnType | None = None
+    #: By the option, such as "--decimal".
+    conventions: dict[str, str] = field(default_factory=dict)
+    century_start: int | None = None
+
+
+@dataclass(frozen=True)
+class Kept:
+    """How the last load read a column."""
+
+    kind: ColumnType
+    #: None where its store records only the type.
+    reading: Reading | None
+
+
+#: Of the people who have a value in a column, the share with one that passes a test.
+Share = Callable[[Callable[[str], bool]], float]
 
 
 class Column:
     def __init__(
-        self, name: str, at: int, stated: ColumnType | None, table: Table, options: LoadOptions
+        self,
+        name: str,
+        at: int,
+        wishes: Wishes,
+        kept: Kept | None,
+        table: Table,
+        options: LoadOptions,
+        everyone: Witnesses,
+        share: Share,
     ) -> None:
         self.name = name
-        self._stated = kind = stated or table.declared.get(at)
+        self.wishes = wishes
+        self.options = options
+        self.everyone = everyone
+        self.table = table
+        self._share = share
+        self.kept = kept
+        self.earlier = earlier = (kept and kept.reading) or Reading()
+        #: The type that an option or the source gives. One that was an option's goes on holding.
+        self.stated = wishes.kind or (None if earlier.stated else table.declared.get(at))
         #: Whether the source holds these values as text, so that their conventions are in doubt.
         self.is_written = table.declared.get(at, ColumnType.TEXT) is ColumnType.TEXT
-        self._table = table
-        self._options = options
-        date_reader = dates.date_reader(options.century_start, known=kind in _DATES)
-        readers: dict[ColumnType | None, list[Reader]] = {
-            None: [numbers.NUMBERS, date_reader, BOOLEANS],
-            ColumnType.TEXT: [],
-            ColumnType.BOOLEAN: [BOOLEANS],
-            **{number: [numbers.NUMBERS] for number in (ColumnType.INTEGER, ColumnType.NUMBER)},
-            **{date: [date_reader] for date in _DATES},
-        }
+        self.century_start = wishes.century_start or options.century_start or earlier.century_start
+        self.spellings = earlier.missing if options.missing is None else options.missing
+        #: Whether the last load may have had --type, which lets more spellings through.
+        self.was_stated = kept is not None and (earlier.stated or kept.reading is None)
+        kind = self.stated or (kept.kind if kept else None)
+        known = kind in _DATES and bool(self.stated or self.was_stated)
+        #: That of the stated or the kept type comes first.
         self.evidence = [
-            Evidence(reader, _REMEMBERED // len(table.names)) for reader in readers[kind]
+            Evidence(reader, _REMEMBERED // len(table.names))
+            for reader in self._readers(kind, dates.date_reader(self.century_start, known=known))
         ]
-        self._not_values = _NOT_VALUES - _INFINITE if kind in _DATES else _NOT_VALUES
+        self._not_values = _NOT_VALUES - _INFINITE if known else _NOT_VALUES
         self._absent: Counter[str] = Counter()
-        self._present = 0
-        self._first: Example | None = None
         self._curly: Example | None = None
+        #: The people who have a value, and their rows.
+        self.holders = Witnesses()
+        self.present = 0
+        self.longest = Example("", "")
 
         self.kind = ColumnType.TEXT
         #: The spellings that were read as missing, and how often.
         self.missing: dict[str, int] = {}
         self._reading: tuple[Evidence, int] | None = None
 
-    @property
-    def is_empty(self) -> bool:
-        return not self._present and not any(self._absent)
+    def _readers(self, kind: ColumnType | None, date_reader: Reader) -> list[Reader]:
+        readers = [numbers.NUMBERS, date_reader, BOOLEANS]
+        if kind is None:
+            return readers
+        if kind is ColumnType.TEXT:
+            return [] if self.stated or self.earlier.stated else readers
+        own = readers.pop(2 if kind is ColumnType.BOOLEAN else int(kind in _DATES))
+        return [own] if self.stated else [own, *readers]
 
-    def observe(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        def locate(value: str) -> Example:
-            return Example(f"{self._table.unit} {lines[cells.index(value)]}", value)
-
-        counts = Counter(cells)
-        if len(longest := max(counts, key=len)) > LONGEST_TEXT:
-            raise InputError(
-                f"Column {quoted(self.name)} has a value of {len(longest):,} characters on "
-                f"{locate(longest).place}, and the limit is {LONGEST_TEXT:,}. Shorten it, or leave "
-                f"the column out with --drop {quoted(self.name)}."
+    def observe(self, piece: Piece) -> None:
+        counts = Counter(piece.cells)
+        if len(longest := max(counts, key=len)) > len(self.longest.value):
+            self.longest = piece.locate(longest)
+        if len(longest) > LONGEST_TEXT:
+            raise self.fault(
+                f"has a value of {len(longest):,} characters on {self.longest.place}, and the "
+                f"limit is {LONGEST_TEXT:,}. Shorten it, or leave the column out with --drop "
+                f"{quoted(self.name)}."
             )
-        if (absent := self._options.missing) is None:
+        if (absent := self.spellings) is None:
             found = self._not_values.intersection(map(str.lower, counts))
             absent = tuple(text for text in counts if text.lower() in found) if found else ()
         for text in ("", *absent):
             if text in counts:
                 self._absent[text] += counts.pop(text)
         if counts:
-            self._present += counts.total()
-            self._first = self._first or locate(next(iter(counts)))
+            self.present += counts.total()
+            self.holders.add_values(piece, counts)
             if not self._curly and _CURLY.search("".join(counts)):
-                self._curly = locate(next(filter(_CURLY.search, counts)))
+                self._curly = piece.locate(next(filter(_CURLY.search, counts)))
             for evidence in self.evidence:
-                evidence.weigh(counts, locate)
+                evidence.weigh(counts, piece)
 
-    def settle(self, columns: Sequence[Column], remarks: Remarks) -> None:
-        """Decides the type. The table's other columns may settle which convention it follows."""
-        for evidence in self.evidence if self._present or self._stated else ():
-            if evidence.misfit and self._stated:
-                raise self._unfit(evidence.misfit)
-            if not evidence.misfit and not self._is_text_after_all(evidence, remarks):
-                convention = self._convention(evidence, columns, remarks)
-                self.kind = self._kind(evidence, evidence.traits[convention], remarks)
-                self._reading = evidence, convention
-                self.missing = dict(self._absent)
-                return
-        self._settle_as_text(remarks)
+    def has_changed(self, objectors: Witnesses, objects: Callable[[str], bool]) -> bool:
+        """Whether values against the kept reading are the column's, and not some people's."""
+        if are_few(len(objectors), len(self.everyone)):
+            return False
+        return self._share(objects) > 1 / 3
+
+    def is_value(self, text: str) -> bool:
+        return text not in self._absent
+
+    def read_by(self, evidence: Evidence, convention: int, kind: ColumnType) -> None:
+        self.kind = kind
+        self._reading = evidence, convention
+        self.missing = dict(self._absent)
+
+    def read_as_text(self, remarks: Remarks) -> None:
+        stated = self.spellings is not None
+        self.missing = {
+            text: count
+            for text, count in self._absent.items()
+            if not text or stated or (text in _NEVER_REAL and not self.table.has_nulls)
+        }
+        kept = [text for text in self._absent if text not in self.missing]
+        if kept and not self.table.has_nulls:
+            rows = counted(sum(self._absent[text] for text in kept), "row")
+            remarks.warn(
+                f"Column {quoted(self.name)} keeps {', '.join(map(quoted, kept))} as text, in "
+                f"{rows}. If that means no value, use --missing {quoted(kept[0])}."
+            )
+        if self._curly:
+            remarks.warn(
+                f"Column {quoted(self.name)} has curly quotes or long dashes, as in {self._curly}. "
+                "A query matches them only if it is written with the same characters."
+            )
 
     def stored(self, cells: list[str]) -> list[str]:
         """The cells as DuckDB should cast them, with "" for a missing value."""
@@ -128,157 +194,9 @@ class Column:
         respelt.update((text, "") for text in self.missing if text)
         return list(map(respelt.get, cells, cells)) if respelt else cells
 
-    def _is_text_after_all(self, evidence: Evidence, remarks: Remarks) -> bool:
-        traits = evidence.traits[0] | evidence.traits[1]
-        if evidence.reader is BOOLEANS:
-            return not self._stated and are_codes(set(traits))
-        units = [example for trait, example in traits.items() if trait.startswith(numbers.UNIT)]
-        if len(units) > 1:
-            if self._stated:
-                raise self._fault(f"mixes units: {units[0]} and {units[1]}. Convert them to one.")
-            remarks.warn(
-                f"Column {quoted(self.name)} is text, as it mixes units: {units[0]} and {units[1]}."
-            )
-            return True
-        return numbers.CODE in traits and not self._stated
+    def setting(self, option: str, value: str) -> str:
+        """An option that names this column, as it would be typed."""
+        return f"{option} '{printable(f'{self.name}={value}', 200)}'"
 
-    def _convention(self, evidence: Evidence, columns: Sequence[Column], remarks: Remarks) -> int:
-        if not self.is_written:
-            return 0
-        reader = evidence.reader
-        is_number = reader is numbers.NUMBERS
-        given = self._options.decimal if is_number else self._options.date_order
-        if len(evidence.only) == 2:
-            raise self._fault(
-                f"mixes two ways to write a {reader.noun}: {evidence.only[0]} is "
-                f"{reader.conventions[0]}, and {evidence.only[1]} is {reader.conventions[1]}. "
-                f"Mend one, or use {self._retype('text')}."
-            )
-        unordered = (evidence.traits[0] | evidence.traits[1]).get(dates.ALL_SHORT)
-        proven = evidence.proven
-        if not evidence.ambiguous and not unordered:
-            return proven or 0
-        if given is not None:
-            chosen = reader.conventions.index(given)
-            if proven not in (None, chosen):
-                raise self._fault(
-                    f"has {evidence.only[1 - chosen]}, which contradicts {reader.option} {given}. "
-                    "Mend the value, or change the option."
-                )
-            return chosen
-        if proven is not None and not unordered:
-            return proven
-        example = unordered or evidence.ambiguous
-        elsewhere = {
-            other.proven: column.name
-            for column in columns
-            if column.is_written
-            for other in column.evidence
-            if other.reader.option == reader.option and other.proven is not None
-        }
-        # Without a sign of decimal commas, 1.234 is what it is in any clean file.
-        with_point = is_number and example is not None and "," not in example.value
-        if with_point and 1 not in elsewhere and (0 in elsewhere or not self._table.continental):
-            return 0
-        if len(elsewhere) == 1 and not unordered:
-            convention, witness = elsewhere.popitem()
-            remarks.warn(
-                f"Column {quoted(self.name)} has {example}, which can be read in two ways. It was "
-                f"read as in column {quoted(witness)}: {reader.option} "
-                f"{reader.conventions[convention]}. If that is wrong, set {reader.option}."
-            )
-            return convention
-        doubt = (
-            "the mark may be decimal or may group thousands"
-            if is_number
-            else ("the day or the month may come first")
-        )
-        also = ", and --century-start YEAR" if unordered and not self._options.century_start else ""
-        raise self._fault(
-            f"is ambiguous: in {example}, {doubt}. Use {reader.option} {reader.conventions[0]} or "
-            f"{reader.option} {reader.conventions[1]}{also}; or {self._retype('text')}."
-        )
-
-    def _kind(self, evidence: Evidence, traits: dict[str, Example], remarks: Remarks) -> ColumnType:
-        if evidence.reader is BOOLEANS:
-            return ColumnType.BOOLEAN
-        if evidence.reader is numbers.NUMBERS:
-            narrow, wide, widener = ColumnType.INTEGER, ColumnType.NUMBER, numbers.FRACTION
-            self._remark_on_numbers(traits, remarks)
-        else:
-            narrow, wide, widener = ColumnType.DATE, ColumnType.TIMESTAMP, dates.CLOCK
-            self._check_dates(traits, remarks)
-        if widener in traits and self._stated is narrow:
-            raise self._unfit(traits[widener])
-        return self._stated or (wide if widener in traits else narrow)
-
-    def _remark_on_numbers(self, traits: dict[str, Example], remarks: Remarks) -> None:
-        for trait, example in traits.items():
-            if trait.startswith(numbers.UNIT):
-                remarks.warn(
-                    f"Column {quoted(self.name)} was read as numbers without their "
-                    f"{quoted(trait.removeprefix(numbers.UNIT))}, as in {example}."
-                )
-        if (
-            self._first
-            and not self._stated
-            and _DATE_NAME.search(self.name)
-            and re.fullmatch(r"[1-6]\d{4}([.,]\d+)?|(19|20)\d{6}", self._first.value.strip(NATIVE))
-        ):
-            remarks.warn(
-                f"Column {quoted(self.name)} was read as numbers, such as {self._first}. If they "
-                f"are dates, use {self._retype('date')} (or timestamp)."
-            )
-
-    def _check_dates(self, traits: dict[str, Example], remarks: Remarks) -> None:
-        if dates.SHORT_YEAR in traits and self._options.century_start is None:
-            raise self._fault(
-                f"is ambiguous: {traits[dates.SHORT_YEAR]} has no century. Give the earliest year "
-                f"that it can hold, as in --century-start 1930; or use {self._retype('text')}."
-            )
-        if dates.ZONED in traits and dates.UNZONED in traits:
-            remarks.warn(
-                f"Column {quoted(self.name)} has times with a zone ({traits[dates.ZONED]}), which "
-                f"became UTC, and times without ({traits[dates.UNZONED]}), which stay as written."
-            )
-
-    def _settle_as_text(self, remarks: Remarks) -> None:
-        stated = self._options.missing is not None
-        self.missing = {
-            text: count
-            for text, count in self._absent.items()
-            if not text or stated or (text in _NEVER_REAL and not self._table.has_nulls)
-        }
-        kept = [text for text in self._absent if text not in self.missing]
-        if kept and not self._table.has_nulls:
-            rows = counted(sum(self._absent[text] for text in kept), "row")
-            remarks.warn(
-                f"Column {quoted(self.name)} keeps {', '.join(map(quoted, kept))} as text, in "
-                f"{rows}. If that means no value, use --missing {quoted(kept[0])}."
-            )
-        if self._curly:
-            remarks.warn(
-                f"Column {quoted(self.name)} has curly quotes or long dashes, as in {self._curly}. "
-                "A query matches them only if it is written with the same characters."
-            )
-        for evidence in self.evidence:
-            if evidence.misfit and not evidence.hopeless and 2 * evidence.misfits < self._present:
-                if numbers.CODE not in evidence.traits[0] and evidence.reader is not BOOLEANS:
-                    remarks.warn(
-                        f"Column {quoted(self.name)} is text, though most of its values are "
-                        f"{evidence.reader.noun}s: {evidence.misfit} is not. Mend it, or use "
-                        f"--missing {quoted(evidence.misfit.value)}."
-                    )
-                return
-
-    def _unfit(self, example: Example) -> InputError:
-        return self._fault(
-            f"is of type {self._stated}, but has {example}. Mend the value, read it as missing "
-            f"with --missing {quoted(example.value)}, or choose another --type."
-        )
-
-    def _retype(self, kind: str) -> str:
-        return f"--type {quoted(f'{self.name}={kind}')}"
-
-    def _fault(self, rest: str) -> InputError:
+    def fault(self, rest: str) -> InputError:
         return InputError(f"Column {quoted(self.name)} {rest}")

@@ -7,8 +7,10 @@ import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from mpc.errors import InputError, printable
+from providers.layout import StoreInfo
 from providers.loading.summary import Remarks
 
 _CHUNK = 1 << 20
@@ -32,7 +34,17 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def settle_encoding(path: Path, given: str | None, remarks: Remarks) -> str:
+class Encoding(NamedTuple):
+    name: str
+    #: Whether an option gave it, now or at an earlier load.
+    stated: bool = False
+    #: Whether nothing but the rows' bytes chose it.
+    guessed: bool = False
+
+
+def settle_encoding(
+    path: Path, given: str | None, earlier: StoreInfo | None, remarks: Remarks
+) -> Encoding:
     """An encoding that decodes the whole file."""
     with path.open("rb") as file:
         start = file.read(4096)
@@ -44,13 +56,35 @@ def settle_encoding(path: Path, given: str | None, remarks: Remarks) -> str:
             raise InputError(
                 f"--encoding: '{printable(given)}' is unknown. Try utf-8, cp1252 or shift_jis."
             ) from None
-    encoding = marked or given or _wide(start) or "utf-8"
+    if (encoding := marked or given or _wide(start)) is None:
+        return _unmarked(path, earlier, remarks)
     if (line := _first_bad_line(path, encoding)) is None:
-        return encoding
-    if encoding == "utf-8" and not (marked or given):
-        return _legacy(path, line, remarks)
+        return Encoding(encoding, stated=encoding == given)
     fix = "Save the file again as UTF-8." if marked else "Name the right one with --encoding."
     raise InputError(f"Line {line} is not valid in the encoding {encoding}. {fix}")
+
+
+def _unmarked(path: Path, earlier: StoreInfo | None, remarks: Remarks) -> Encoding:
+    kept, stated = (earlier.encoding, earlier.encoding_stated) if earlier else (None, False)
+    if (line := _first_bad_line(path, "utf-8")) is None:
+        # ASCII is no sign of a change: the one person with an accent may have left.
+        if kept in (None, "utf-8") or not all(map(bytes.isascii, _chunks(path))):
+            return Encoding("utf-8", stated and kept == "utf-8", guessed=True)
+    elif not stated:
+        return Encoding(_legacy(path, line, remarks), guessed=True)
+    encoding = kept or "utf-8"
+    if (line := _first_bad_line(path, encoding)) is not None:
+        raise InputError(
+            f"Line {line} is not valid in {encoding}, the encoding of the last load. Mend it, or "
+            "name the file's encoding with --encoding."
+        )
+    return Encoding(encoding, stated)
+
+
+def lasting_name(encoding: str) -> str | None:
+    """None for an encoding that shows in every line, and so needs no keeping."""
+    name = codecs.lookup(encoding).name.removesuffix("-sig")
+    return name if b"id,\n".decode(name, "replace") == "id,\n" else None
 
 
 def _wide(start: bytes) -> str | None:

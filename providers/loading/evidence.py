@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import filterfalse
-from typing import NamedTuple
+from itertools import chain, filterfalse
+from typing import TypeAlias
 
 from providers.loading.readings import Both, Reader
-from providers.loading.table import quoted
+from providers.loading.witnesses import MANY, Piece, Witnesses
 
-#: After this many different misfits in one batch, a column is plainly something else.
+#: After this many different misfits in one piece, a column is plainly something else.
 _PATIENCE = 100
+#: Unless they are a few people's. Those are borne for this many rows.
+_PATIENCE_ROWS = 100_000
 
-
-class Example(NamedTuple):
-    #: Such as "line 7".
-    place: str
-    value: str
-
-    def __str__(self) -> str:
-        return f"{quoted(self.value)} on {self.place}"
+#: A value's traits under each convention (None: no reading), and whether the readings differ.
+_Signs: TypeAlias = tuple[tuple[str, ...] | None, tuple[str, ...] | None, bool]
+_MISFIT: _Signs = (None, None, False)
 
 
 @dataclass
@@ -29,52 +26,54 @@ class Evidence:
     reader: Reader
     #: How many values' readings may be remembered.
     room: int
-    #: The first value that has no reading, and how many rows have none.
-    misfit: Example | None = None
+    #: Values that have no reading, and how many rows have one.
+    misfit: Witnesses = field(default_factory=Witnesses)
     misfits: int = 0
     hopeless: bool = False
-    #: By convention (0 or 1), the first value that only it can read.
-    only: dict[int, Example] = field(default_factory=dict)
-    #: The first value that the two conventions read differently.
-    ambiguous: Example | None = None
-    #: By convention, the first value with each trait.
-    traits: tuple[dict[str, Example], dict[str, Example]] = field(default_factory=lambda: ({}, {}))
+    #: By convention (0 or 1), the values that only it can read.
+    only: dict[int, Witnesses] = field(default_factory=dict)
+    #: Values that the two conventions read differently.
+    ambiguous: Witnesses = field(default_factory=Witnesses)
+    #: By convention, the values with each trait.
+    traits: tuple[dict[str, Witnesses], dict[str, Witnesses]] = field(
+        default_factory=lambda: ({}, {})
+    )
     _known: dict[str, Both] = field(default_factory=dict)
 
-    def weigh(self, counts: Counter[str], locate: Callable[[str], Example]) -> None:
-        """Takes in a batch's different values, in the order of their first appearance."""
+    def weigh(self, counts: Counter[str], piece: Piece) -> None:
+        """Takes in a piece's different values, in the order of their first appearance."""
         if self.hopeless:
             return
         values = list(counts)
+        alike: dict[_Signs, list[str]] = defaultdict(list)
         for pattern in self.reader.plain:
-            if (one := next(filter(pattern.fullmatch, values), None)) is not None:
-                at = values.index(one) + 1
-                values[at:] = filterfalse(pattern.fullmatch, values[at:])
-        strangers = 0
+            if plain := list(filter(pattern.fullmatch, values)):
+                alike[self._signs(plain[0])] += plain
+                values = list(filterfalse(set(plain).__contains__, values))
         for text in values:
-            first, second = both = self._read(text)
-            if first and second:
-                if self.ambiguous is None and first.text != second.text:
-                    self.ambiguous = locate(text)
-            elif first or second:
-                if (convention := int(first is None)) not in self.only:
-                    self.only[convention] = locate(text)
-            else:
-                self.misfit = self.misfit or locate(text)
-                self.misfits += counts[text]
-                strangers += 1
-                if strangers > _PATIENCE:
-                    self.hopeless = True
-                    return
-            for value, seen in zip(both, self.traits, strict=True):
-                for trait in value.traits if value else ():
-                    if trait not in seen:
-                        seen[trait] = locate(text)
+            alike[self._signs(text)].append(text)
+        if strangers := alike.pop(_MISFIT, None):
+            self.misfit.add_values(piece, strangers)
+            self.misfits += sum(map(counts.__getitem__, strangers))
+            self.hopeless = len(strangers) > _PATIENCE and (
+                len(self.misfit) >= MANY or self.misfits > _PATIENCE_ROWS
+            )
+        # Each takes all of its values at once, so that its example is the earliest.
+        shown: dict[int, tuple[Witnesses, list[list[str]]]] = {}
+        for signs, texts in alike.items():
+            for witnesses in self._witnesses(signs):
+                shown.setdefault(id(witnesses), (witnesses, []))[1].append(texts)
+        for witnesses, groups in shown.values():
+            witnesses.add_values(piece, chain.from_iterable(groups))
 
     @property
     def proven(self) -> int | None:
         """The convention that the column's own values prove, if they prove one."""
-        return next(iter(self.only)) if len(self.only) == 1 and not self.misfit else None
+        return next(iter(self.only)) if len(self.only) == 1 else None
+
+    @property
+    def all_traits(self) -> dict[str, Witnesses]:
+        return self.traits[1] | self.traits[0]
 
     def respell(self, cells: list[str], convention: int) -> dict[str, str]:
         """The stored spelling of those cells that do not have it already."""
@@ -86,11 +85,27 @@ class Evidence:
             rest = set(cells)
             for pattern in self.reader.plain:
                 rest = filterfalse(pattern.fullmatch, rest)
-        return {text: value.text for text in rest if (value := self._read(text)[convention])}
+        return {text: value.text for text in rest if (value := self.read(text)[convention])}
 
-    def _read(self, text: str) -> Both:
+    def read(self, text: str) -> Both:
         if (both := self._known.get(text)) is None:
             both = self.reader.read(text)
             if len(self._known) < self.room:
                 self._known[text] = both
         return both
+
+    def _signs(self, text: str) -> _Signs:
+        first, second = self.read(text)
+        if first and second:
+            return first.traits, second.traits, first.text != second.text
+        return first.traits if first else None, second.traits if second else None, False
+
+    def _witnesses(self, signs: _Signs) -> Iterable[Witnesses]:
+        first, second, differ = signs
+        if differ:
+            yield self.ambiguous
+        if first is None or second is None:
+            yield self.only.setdefault(int(first is None), Witnesses())
+        for traits, seen in zip((first, second), self.traits, strict=True):
+            for trait in traits or ():
+                yield seen.setdefault(trait, Witnesses())

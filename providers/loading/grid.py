@@ -90,6 +90,7 @@ def tabulate(
             )
         if above := sum(bool(filled(cells)) for _, cells in head[:at]):
             remarks.skipped["above the header"] += above
+            remarks.header = f"{unit.capitalize()} {head[at][0]}"
             remarks.warn(
                 f"The header is on {unit} {head[at][0]}. Left out: {counted(above, unit)} above it."
             )

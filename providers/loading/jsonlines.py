@@ -11,7 +11,16 @@ from typing import Any
 from mpc.errors import InputError
 from mpc.ids import SPACES
 from providers.loading.summary import Remarks
-from providers.loading.table import NATIVE, Row, Table, column_name, quoted, spell
+from providers.loading.table import (
+    ABSENT,
+    LONGEST_NAME,
+    NATIVE,
+    Row,
+    Table,
+    column_name,
+    quoted,
+    spell,
+)
 
 #: Objects whose keys are data would otherwise make a column of every key.
 MOST_COLUMNS = 2_000
@@ -53,11 +62,17 @@ def read_json(path: Path, encoding: str, is_array: bool, remarks: Remarks) -> Ta
     def rows() -> Iterator[Row]:
         for number, record in read(path, encoding, Remarks()):
             cells = _cells(record, unit, number)
-            yield number, [cells.get(name, "") for name in names]
+            yield number, [cells.get(name, ABSENT) for name in names]
 
     kind = "JSON" if is_array else "JSON Lines"
     return Table(
-        list(names), rows(), f"{kind}, {encoding}", unit, has_nulls=True, expected=lambda _: count
+        list(names),
+        rows(),
+        f"{kind}, {encoding}",
+        unit,
+        has_nulls=True,
+        keyed=True,
+        expected=lambda _: count,
     )
 
 
@@ -98,11 +113,15 @@ def _cells(record: object, unit: str, number: int) -> dict[str, str]:
             name = prefix + _name(key)
             if isinstance(value, _Object):
                 pending.append((f"{name}_", value))
-            elif name in cells:
+                continue
+            if not 0 < len(name) <= LONGEST_NAME:
+                # Named here and not by its place, which would follow other records' keys.
+                name = name[:LONGEST_NAME].rstrip() or "column_1"
+            if name in cells:
                 raise InputError(
                     f"{unit.capitalize()} {number} has the key {quoted(name)} twice. Rename one."
                 )
-            elif isinstance(value, _Number):
+            if isinstance(value, _Number):
                 cells[name] = NATIVE + value if "." in value else str(value)
             elif isinstance(value, list):
                 try:

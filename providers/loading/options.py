@@ -48,15 +48,28 @@ class LoadOptions:
     query: str | None = field(default=None, repr=False)
     allow_empty: bool = False
 
+    #: By column, in place of `decimal`, `date_order` and `century_start`.
+    decimals: Mapping[str, DecimalMark] = field(default_factory=dict)
+    date_orders: Mapping[str, DateOrder] = field(default_factory=dict)
+    century_starts: Mapping[str, int] = field(default_factory=dict)
+    #: Columns to offer even if only a few people's records have their names.
+    offer: tuple[str, ...] = ()
+    #: Keep to nothing of the last load.
+    afresh: bool = False
+    #: The options serve several tables, as in a sandbox, so they may name another's column.
+    shared: bool = False
+
     def __post_init__(self) -> None:
         if isinstance(self.id_columns, str) or not self.id_columns:
             raise InputError("Name the column that identifies a person, with --id COLUMN.")
         if not all(name.strip() for name in self.id_columns):
             raise InputError("--id needs the name of a column.")
+        decimals = (self.decimal, *self.decimals.values())
+        orders = (self.date_order, *self.date_orders.values())
         for option, choice, allowed in (
             ("--unfit-ids", self.unfit_ids, get_args(UnfitIds)),
-            ("--decimal", self.decimal, get_args(DecimalMark)),
-            ("--date-order", self.date_order, get_args(DateOrder)),
+            *(("--decimal", mark, get_args(DecimalMark)) for mark in decimals),
+            *(("--date-order", order, get_args(DateOrder)) for order in orders),
         ):
             if choice is not None and choice not in allowed:
                 raise InputError(f"{option} must be one of: {', '.join(allowed)}.")
@@ -72,7 +85,8 @@ class LoadOptions:
             raise InputError("--calling-code takes a country's calling code, such as 1 or 44.")
         if self.skip_first < 0 or (self.skip_last or 0) < 0:
             raise InputError("--skip-first and --skip-last cannot be negative.")
-        if self.century_start is not None and not 1000 <= self.century_start <= 9900:
+        years = (self.century_start, *self.century_starts.values())
+        if any(year is not None and not 1000 <= year <= 9900 for year in years):
             raise InputError("--century-start takes a year of four digits, such as 1930.")
         if self.table is not None and self.query is not None:
             raise InputError("Give either --table or --query, not both.")

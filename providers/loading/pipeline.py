@@ -14,15 +14,20 @@ import duckdb
 
 from mpc.errors import InputError, printable
 from mpc.ids import IdRule
+from mpc.schema import ColumnType
 from mpc.workers import Workers
 from providers.layout import StoreInfo, placement
+from providers.loading.earlier import read_earlier
 from providers.loading.hashing import hash_batches
+from providers.loading.names import remark_on_changes
 from providers.loading.options import LoadOptions
 from providers.loading.scratch import publish, scratch_beside
 from providers.loading.sources import open_source
 from providers.loading.summary import Remarks, Summary, counted
 from providers.loading.survey import Batch, Survey
+from providers.loading.timing import remark_on_timing
 from providers.loading.writer import Census, Writer
+from providers.policy import Policy
 
 #: The phase, the rows done, and the rows in all where that is known.
 Progress: TypeAlias = Callable[[str, int, int | None], None]
@@ -39,21 +44,25 @@ def load(
     same_people: bool = False,
     workers: Workers | None = None,
     progress: Progress | None = None,
+    policy: Policy | None = None,
 ) -> Summary:
     """Replaces the store at `target` with the table in `source`, a path or a database URL.
 
+    It keeps to how the old store's columns were read, and warns of a table beyond `policy`.
     Any failure is an `InputError`, and leaves the old store as it was.
     """
     report = progress or (lambda *_: None)
     remarks = Remarks()
     target = target.resolve()
+    allowed = frozenset(map(str.casefold, (policy and policy.allow.columns) or ()))
     with (
         _explained(target),
         scratch_beside(target) as scratch,
         tempfile.TemporaryFile("w+", encoding="ascii", dir=scratch) as spool,
     ):
-        with open_source(source, options, scratch, remarks) as table:
-            survey = Survey(table, options, id_rule, spool, remarks)
+        earlier = None if options.afresh else read_earlier(target, remarks)
+        with open_source(source, options, scratch, earlier, remarks) as table:
+            survey = Survey(table, options, id_rule, spool, remarks, earlier, allowed)
             survey.read(partial(report, "Reading"))
         _check_not_empty(survey, options, target, remarks)
         columns = {column.name: column.kind for column in survey.columns}
@@ -63,21 +72,32 @@ def load(
             report("Sorting", 0, None)
             census = writer.census()
             _check_size(census.people, population, same_people)
-            where = placement(salt, id_rule)
+            info = StoreInfo(
+                placement(salt, id_rule),
+                survey.kept,
+                census.people,
+                survey.id_columns,
+                columns,
+                options.calling_code,
+                readings=survey.readings,
+                unoffered=tuple(survey.unoffered),
+                keyed=table.keyed,
+                encoding=table.encoding,
+                encoding_stated=table.encoding_stated,
+            )
             writer.finish(
-                StoreInfo(
-                    where,
-                    survey.kept,
-                    census.people,
-                    survey.id_columns,
-                    columns,
-                    options.calling_code,
-                ),
-                lambda share: report("Sorting", int(share * survey.kept), survey.kept),
+                info, lambda share: report("Sorting", int(share * survey.kept), survey.kept)
             )
         report("Sorting", survey.kept, survey.kept)
         publish(built, target)
     _remark_on(census, survey.kept, id_rule, remarks)
+    offered = (policy or Policy()).offered(info)
+    if earlier:
+        remark_on_changes((policy or Policy()).offered(earlier), offered, remarks)
+    if policy:
+        texts = [c for c in survey.columns if offered.get(c.name) is ColumnType.TEXT]
+        longest = {column.name: column.longest for column in texts}
+        remark_on_timing(policy.timing, census, survey.kept, longest, remarks)
     return Summary(
         rows=survey.rows,
         people=census.people,
@@ -92,6 +112,9 @@ def load(
         skipped=dict(+remarks.skipped),
         read_as=table.read_as,
         warnings=tuple(remarks.warnings),
+        conventions={name: r.convention for name, r in info.readings.items() if r.convention},
+        unoffered=tuple(name for name in info.unoffered if name not in offered),
+        unmatched=tuple(survey.unmatched),
     )
 
 

@@ -16,7 +16,8 @@ from typing import IO
 
 from mpc.errors import InputError, printable
 from mpc.ids import SPACES
-from providers.loading.decoding import settle_encoding
+from providers.layout import StoreInfo
+from providers.loading.decoding import lasting_name, settle_encoding
 from providers.loading.delimited import open_delimited
 from providers.loading.jsonlines import read_json
 from providers.loading.options import LoadOptions
@@ -38,7 +39,7 @@ _SOURCE_OPTIONS = _TEXT_OPTIONS | _DATABASE_OPTIONS | {"sheet"}
 
 @contextmanager
 def open_source(
-    source: str, options: LoadOptions, scratch: Path, remarks: Remarks
+    source: str, options: LoadOptions, scratch: Path, earlier: StoreInfo | None, remarks: Remarks
 ) -> Iterator[Table]:
     path = Path(source.removeprefix("sqlite:///"))
     try:
@@ -47,7 +48,7 @@ def open_source(
     except (OSError, RuntimeError):
         exists = False
     if exists:
-        opened = _open_file(_unpacked(path, scratch), options, scratch, remarks)
+        opened = _open_file(_unpacked(path, scratch), options, scratch, earlier, remarks)
     elif _POSTGRES.match(source):
         opened = _open_postgres(source, options)
     elif _MAY_HOLD_PASSWORD.search(source.removeprefix("sqlite:///")):
@@ -73,7 +74,7 @@ def _open_postgres(url: str, options: LoadOptions) -> AbstractContextManager[Tab
 
 
 def _open_file(
-    path: Path, options: LoadOptions, scratch: Path, remarks: Remarks
+    path: Path, options: LoadOptions, scratch: Path, earlier: StoreInfo | None, remarks: Remarks
 ) -> AbstractContextManager[Table]:
     start = _start(path)
     if start.startswith(b"SQLite format 3\0"):
@@ -91,7 +92,24 @@ def _open_file(
 
         _allow(options, _GRID_OPTIONS | {"sheet"}, "a spreadsheet")
         return nullcontext(read_excel(path, options, remarks))
-    encoding = settle_encoding(path, options.encoding, remarks)
+    return _open_encoded(path, options, earlier, remarks)
+
+
+@contextmanager
+def _open_encoded(
+    path: Path, options: LoadOptions, earlier: StoreInfo | None, remarks: Remarks
+) -> Iterator[Table]:
+    encoding = settle_encoding(path, options.encoding, earlier, remarks)
+    with _open_text(path, encoding.name, options, remarks) as table:
+        table.encoding = lasting_name(encoding.name)
+        table.encoding_stated = encoding.stated and table.encoding is not None
+        table.guessed_encoding = encoding.name if encoding.guessed else None
+        yield table
+
+
+def _open_text(
+    path: Path, encoding: str, options: LoadOptions, remarks: Remarks
+) -> AbstractContextManager[Table]:
     with path.open(encoding=encoding) as file:
         opening = file.read(4096).lstrip(SPACES)
     if json := _JSON.match(opening):

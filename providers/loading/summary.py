@@ -33,9 +33,18 @@ class Summary:
     #: How the source was read, such as "text, utf-8, separated by ','".
     read_as: str
     warnings: tuple[str, ...]
+    #: By column, its decimal mark or date order, where one is settled.
+    conventions: dict[str, str] = field(default_factory=dict)
+    #: Those of `columns` whose names come from a few people, and that nobody has named.
+    unoffered: tuple[str, ...] = ()
+    #: Under shared options, each option and column that this table does not have.
+    unmatched: tuple[tuple[str, str], ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {
+        facts = asdict(self)
+        del facts["unmatched"]
+        return facts | {
+            "unoffered": list(self.unoffered),
             "id_columns": list(self.id_columns),
             "id_rule": self.id_rule.value,
             "columns": {name: kind.value for name, kind in self.columns.items()},
@@ -49,6 +58,8 @@ class Remarks:
 
     warnings: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
+    #: Where the header is, if rows above it were left out.
+    header: str = ""
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

@@ -24,6 +24,20 @@ NATIVE = "\ufdd0"
 #: Up to here a double holds every whole number.
 EXACT_BELOW = 2**53
 
+LONGEST_NAME = 128
+
+
+class _Absent(str):
+    pass
+
+
+#: An empty cell, which `is` tells from the others: its record does not even have the key.
+ABSENT = _Absent()
+
+
+class NoSuchColumnError(InputError):
+    pass
+
 
 @dataclass
 class Table:
@@ -39,6 +53,13 @@ class Table:
     has_nulls: bool = False
     #: Whether the source is of a kind that programs write where the decimal mark is a comma.
     continental: bool = False
+    #: Whether each record names its own columns, as in JSON.
+    keyed: bool = False
+    #: The encoding for the next load to keep to, and whether an option gave it.
+    encoding: str | None = None
+    encoding_stated: bool = False
+    #: The encoding, if nothing but the rows' bytes chose it.
+    guessed_encoding: str | None = None
     #: How many rows there are likely to be, given the number read so far.
     expected: Callable[[int], int | None] = lambda _: None
 
@@ -94,6 +115,6 @@ def find_column(wanted: str, names: Sequence[str], option: str) -> int:
                 "Rename one, or give new names with --names and --skip-first 1."
             )
     choices = filter(None, map(column_name, names))
-    raise InputError(
+    raise NoSuchColumnError(
         f"{option}: there is no column {quoted(wanted)}. {suggestion(wanted, choices)}"
     )
