@@ -62,6 +62,23 @@ def test_options_and_json(folder, tmp_path):
             run("load", source, "--dir", folder, "--id", "a", *wrong)
 
 
+def test_options_for_one_column_and_the_policy(folder, tmp_path):
+    records = [{"id": n, "a": "1,234", "b": "1,234", "c": "1-Feb-30"} for n in "xyz"]
+    records[0] |= {"own": 1, "note": "n" * 201}
+    (source := tmp_path / "t.json").write_text(json.dumps(records))
+    line = ["load", source, "--dir", folder, "--id", "id"]
+    options = "--decimal point --decimal b=comma --century-start c=1930 --offer note"
+    result = run(*line, *options.split())
+    shown = " ".join(result.stdout.split())
+    for words in ("a integer, decimal point", "b number, decimal comma", ", not offered"):
+        assert words in shown
+    assert "--offer 'own'" in result.stderr and "characters = 500" in result.stderr
+    assert run(*line).stdout == result.stdout
+    for wrong in ("--afresh", "--century-start=c=soon", "--date-order=c=dmy"):
+        with pytest.raises(InputError, match=r"is ambiguous|four digits|must be one of"):
+            run(*line, wrong)
+
+
 def test_a_pipe_with_too_many_people(folder):
     command = [*COMMAND, "/dev/stdin", "--id", "id", "--dir", folder]
     result = subprocess.run(command, input="id\na\nb\nc\nd\n", capture_output=True, text=True)

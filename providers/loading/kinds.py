@@ -197,7 +197,7 @@ class _Settling:
         column.read_as_text(self._remarks)
         is_open = not column.present or all(map(self._rules_out, column.evidence))
         self._reading = replace(self._reading, open=is_open)
-        for evidence in column.evidence:
+        for evidence in sorted(column.evidence, key=lambda each: len(each.misfit)):
             if not evidence.misfit and len(units := list(_units(evidence).values())) > 1:
                 self._warn(
                     f"is text, as it mixes units: {units[0]} and {units[1]}. Convert them to one "

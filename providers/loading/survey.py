@@ -92,7 +92,13 @@ class Survey:
 
     def _column(self, name: str, at: int, options: LoadOptions) -> Column:
         kept = None
-        if (earlier := self._earlier) and name in earlier.columns:
+        earlier = self._earlier
+        # No analyst has seen a column that was withheld, so its reading binds nothing yet.
+        if (
+            earlier
+            and name in earlier.columns
+            and (name not in earlier.unoffered or name.casefold() in self._allowed)
+        ):
             kept = Kept(earlier.columns[name], earlier.readings.get(name))
         wishes, share = self._wishes.of(at), self._share(at)
         return Column(name, at, wishes, kept, self._table, options, self._everyone, share)
@@ -137,7 +143,7 @@ class Survey:
             self.columns.append(column)
         for column in self.columns:
             # Nobody is shown such a column, and a file may have hundreds.
-            remarks = Remarks() if column.name in withheld and not column.kept else self._remarks
+            remarks = Remarks() if column.name in withheld else self._remarks
             reading = kinds.settle(column, self.columns, remarks)
             self.readings[column.name] = replace(reading, sparse=column.name in sparse)
         names.remark_on_withheld(withheld, self._remarks)
