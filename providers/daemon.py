@@ -78,13 +78,15 @@ def serving(provider: Provider, address: Address | None = None) -> Iterator[Addr
         desk = Desk(provider, peers.courier)
         if settings.metrics:
             served = served_metrics(
-                Address.parse(settings.metrics), desk.count, lambda: _least_left(provider)
+                Address.parse(settings.metrics),
+                lambda: _open_queries(desk, provider),
+                lambda: _least_left(provider),
             )
             provider.metrics = stack.enter_context(served)
 
         # For each query, a peer may have one greeting and one delivery open. Threads are made
         # only as calls need them.
-        gate = Gate(calls_each := 2 * provider.policy.limits.queries + 16)
+        gate = Gate(calls_each := 2 * provider.policy.limits.queries + 16, provider.turn)
         calls = calls_each * len(provider.me.federation.parties) + 64
         threads = stack.enter_context(ThreadPoolExecutor(calls, thread_name_prefix="call"))
         server = grpc.server(
@@ -173,6 +175,12 @@ def _try_binding(address: Address) -> None:
 def _sweep(desk: Desk, stopped: threading.Event) -> None:
     while not stopped.wait(_SWEEP_SECONDS):
         desk.sweep()
+
+
+def _open_queries(desk: Desk, provider: Provider) -> int:
+    """Every reading of the metrics asks for this, and so waits as any other reply does."""
+    with provider.turn.replying():
+        return desk.count()
 
 
 def _least_left(provider: Provider) -> float:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import json
 import logging
-import threading
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -42,6 +41,7 @@ from providers.session import Ticket
 from providers.spending import placement_of
 from providers.store import Snapshot, Store
 from providers.throttle import Throttle
+from providers.turn import Turn
 from providers.wording import in_words
 
 log = logging.getLogger("hushcount")
@@ -79,7 +79,7 @@ class Provider:
     def __post_init__(self) -> None:
         # Past this many, a caller's refusals are not logged, or they could fill the disk.
         self._refusals = Throttle(self.policy.limits.queries_per_hour)
-        self._turn = threading.Lock()
+        self.turn = Turn()
         self._digests: WeakKeyDictionary[Snapshot, str] = WeakKeyDictionary()
 
     def prepare(self) -> None:
@@ -143,7 +143,7 @@ class Provider:
         scan, columns = Scan((predicate,)), snapshot.info.columns
         hold = allowance(scan, people, self.policy.timing, columns) if plan.noisy else 0.0
         select = partial(snapshot.select, plan.window, predicate)
-        return Ticket(plan, schedule, select, hold, self._turn), charge
+        return Ticket(plan, schedule, select, hold, self.turn), charge
 
     def settle(self, charge: Charge, spent: Cost, error: HushcountError | None) -> wire.Bill:
         """Refund what a closed query did not release. If that cannot be written, it all stands."""

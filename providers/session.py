@@ -24,11 +24,13 @@ from mpc.plan import Plan, Release, Schedule
 from mpc.sealing import Handshake
 from mpc.wire import hushcount_pb2 as wire
 from mpc.workers import Workers
+from providers.drawing import held_draw
 from providers.pacing import paced
 from providers.post import Post, StepLink
 
 if TYPE_CHECKING:
     from providers.store import Selection
+    from providers.turn import Turn
 
 #: Room in the mailbox for markers, keys and other small messages.
 _SPARE_BYTES = 16 << 20
@@ -45,7 +47,7 @@ class Ticket:
     #: Seconds for which to hold the selection, however soon it is ready.
     hold: float = 0.0
     #: A provider's selections take turns, or one's delay of another would show its true length.
-    turn: threading.Lock = field(default_factory=threading.Lock)
+    turn: Turn | threading.Lock = field(default_factory=threading.Lock)
 
 
 @dataclass
@@ -170,7 +172,7 @@ class Session:
         with self._lock:
             self._open()
             self._spent += release.cost
-        return release.noise.draw()
+        return held_draw(release.noise) if self._hold else release.noise.draw()
 
     def _advance(self, units: int) -> None:
         self._open()

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -14,7 +17,7 @@ from hushcount.audit import twins
 from hushcount.audit.bench import NAMES, Bench, Hooks, Run
 from hushcount.audit.lab import Lab, usual_rows
 from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import wrap
+from hushcount.audit.patches import applied, swap, wrap
 from hushcount.audit.script import PATIENCE, Script
 from hushcount.audit.site import Site
 from hushcount.audit.timing import BACKTRACKING, ODD, ONLY_ODD, timing_probes
@@ -24,9 +27,11 @@ from mpc.engines.commutative import Keeper
 from mpc.errors import HushcountError, RefusedError
 from mpc.noise import Draw
 from mpc.predicate import AnyOf, Compare, CompareColumns, In, IsNull, Like, Not, Operator, Predicate
+from mpc.wire import hushcount_pb2 as wire
 from providers.provider import Provider
-from providers.session import Session
+from providers.session import Session, Ticket
 from providers.store import Selection, Snapshot
+from providers.turn import Turn
 
 _CONDITIONS: dict[str, Predicate] = {
     "a condition that only the person meets": ONLY_ODD,
@@ -48,6 +53,7 @@ def check(effort: Effort) -> Check:
     )
     bare = Twin("no fillers", "length", twins.NO_FILLERS)
     unpadded = Twin("survivors sent on unpadded", "length", [wrap(Keeper, "step", _unpadded)])
+    talkative = swap(Turn, "replying", lambda _: nullcontext())
     return Check(
         "neighbours",
         "One person changes no length, error, progress or coarse timing.",
@@ -55,7 +61,7 @@ def check(effort: Effort) -> Check:
         "and compared every chunk's length and every report of progress. Put awkward conditions to "
         "a daemon with and without a person who has extreme values. Timed whole queries on the two "
         "tables, in pairs in random order, and then the census of a person with thousands of rows. "
-        "Both engines; Paillier with 256-bit keys.",
+        "Called a daemon while it read a sample. Both engines; Paillier with 256-bit keys.",
         [
             Probe(partial(_shapes, "commutative"), [counted, unpadded]),
             Probe(partial(_shapes, "paillier"), [bare]),
@@ -68,6 +74,7 @@ def check(effort: Effort) -> Check:
                     Twin("a table's size on show", "reply", [wrap(Provider, "describe", _sized)]),
                 ],
             ),
+            Probe(_silence, [Twin("replies during a read", "overheard", [talkative])]),
             *timing_probes(effort),
         ],
     )
@@ -128,6 +135,33 @@ def _outcomes(site: Site) -> Iterator[tuple[str, object]]:
             except HushcountError as error:
                 outcome = repr(error)
         yield what, outcome
+
+
+def _silence(lab: Lab, findings: Findings) -> None:
+    """A reply during a turn is slower while the read goes on, and so shows how long that takes."""
+    site, name, reading = lab.threads, NAMES[0], threading.Event()
+
+    def admit(real: Callable[..., tuple[Ticket, object]], *given: Any) -> tuple[Ticket, object]:
+        ticket, charge = real(*given)
+
+        def select() -> Selection:
+            reading.set()
+            return ticket.select()
+
+        return replace(ticket, select=select, hold=hold), charge
+
+    # More than once, so that a stalled machine cannot pass for a silent one.
+    for hold in (0.1, 0.3, 0.8):
+        reading.clear()
+        with applied(wrap(Provider, "admit", admit)), Script(site, 1) as script:
+            endorsements = wire.Endorsements(signatures=script.roster(script.open()))
+            started = time.monotonic()
+            script.send(name, census=endorsements)
+            script.wait_until(reading.is_set)
+            site.remotes[name].describe(PATIENCE)
+            is_silent = time.monotonic() - started >= hold
+        findings.require(is_silent, "overheard", "a daemon answered a call while it read a sample")
+    findings.note("a call that came during a read was answered only when the turn was over")
 
 
 def _tell(census: Callable[..., Any], session: Session, *given: Any) -> Any:
