@@ -3,20 +3,14 @@
 A task is all the work on one column, or on one pair that is compared. DuckDB reads the column, and
 runs the tests that are a single pass over a text. The rest is done on whole arrays, with no short
 cut, so every test runs on every row.
-
-All of a column's lists share one search for each row. That is not left to DuckDB, whose hash has no
-key: an analyst could list thousands of values that collide.
-
-Columns go by number and values are parameters: nothing that an analyst wrote becomes SQL.
 """
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from itertools import repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,12 +27,13 @@ from mpc.predicate import (
     Not,
     Operator,
     Predicate,
-    Value,
     nodes_of,
 )
-from mpc.schema import ColumnType, Schema
+from mpc.schema import ColumnType
+from providers.keys import DTYPES, Keys, as_array, plain
 from providers.layout import SQL_TYPES
 from providers.patterns import Pattern, matches
+from providers.query import Query
 from providers.scan import Lookup, Scan
 
 Flags: TypeAlias = NDArray[np.bool_]
@@ -47,26 +42,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 TASKS_IN_A_READ = 8
 
 #: DuckDB finds this many bytes in one pass. For more, it may compare again at every place.
-_SHORT_NEEDLE = 8
-#: Texts looked up at a time. Other threads wait meanwhile.
-_BATCH = 1024
+_SHORT_WORD = 8
 
-#: What stands in for a missing value, so that it takes as long to test as any other.
-_STAND_INS = {
-    ColumnType.TEXT: "''",
-    ColumnType.INTEGER: "0",
-    ColumnType.NUMBER: "0",
-    ColumnType.DATE: "'1970-01-01'",
-    ColumnType.TIMESTAMP: "'1970-01-01'",
-    ColumnType.BOOLEAN: "false",
-}
-_DTYPES = {
-    ColumnType.INTEGER: "int64",
-    ColumnType.NUMBER: "float64",
-    ColumnType.DATE: "datetime64[us]",
-    ColumnType.TIMESTAMP: "datetime64[us]",
-    ColumnType.BOOLEAN: "bool",
-}
 _OPERATORS: dict[Operator, Callable[[Any, Any], Any]] = {
     Operator.EQUAL: operator.eq,
     Operator.NOT_EQUAL: operator.ne,
@@ -97,38 +74,6 @@ class Results:
             case Not(part):
                 return ~self.passed(part, rows)
         return self.tests[id(predicate)]
-
-
-class Query:
-    """One query's parts. Its `outputs` read its `inputs`, which read the store's columns."""
-
-    def __init__(self, columns: Schema, numbers: Mapping[str, int]) -> None:
-        self._types, self._numbers = columns, numbers
-        self.inputs: dict[str, str] = {}
-        self.outputs: list[str] = []
-        self.parameters: list[object] = []
-
-    def value(self, column: str, *, is_tested: bool) -> str:
-        """DuckDB has quicker paths for a batch with no missing value, or with one value throughout,
-        which a single row can spoil. So a column that it will test is first copied, row by row."""
-        kind, source = self._types[column], self._source(column)
-        if is_tested:
-            # A point's low bit is as good as random.
-            source = f"CASE WHEN p0 & 1::UBIGINT = 0::UBIGINT THEN {source} ELSE {source} END"
-        return self._input(f"coalesce({source}, {_STAND_INS[kind]}::{SQL_TYPES[kind]})")
-
-    def known(self, column: str) -> str:
-        return self._input(f"{self._source(column)} IS NOT NULL")
-
-    def text(self, value: object) -> str:
-        self.parameters.append(value)
-        return f"${len(self.parameters)}::VARCHAR"
-
-    def _source(self, column: str) -> str:
-        return f"c{self._numbers[column]}"
-
-    def _input(self, sql: str) -> str:
-        return self.inputs.setdefault(sql, f"i{len(self.inputs)}")
 
 
 @dataclass
@@ -186,26 +131,22 @@ class ColumnTask:
                 self.passes.append((test, test.operator.value, text))
             case Compare():
                 self.comparisons.append(test)
-            case Like() if simple := _in_one_pass(test):
-                self.passes.append((test, *simple))
             case Like():
-                self.likes.append(test)
+                # DuckDB is cheaper at looking through a whole text for one word, but not for many.
+                is_first = not self.likes and all(each[1] != "contains" for each in self.passes)
+                if simple := _in_one_pass(test, may_roam=is_first):
+                    self.passes.append((test, *simple))
+                else:
+                    self.likes.append(test)
 
     @cached_property
     def patterns(self) -> list[Pattern]:
         return [Pattern(like) for like in self.likes]
 
     @cached_property
-    def keys(self) -> dict[Value, int]:
-        """The values of all lists and lookups, numbered in order."""
-        values = {value for each in self.lists for value in each.values}
-        values.update(key for lookup in self.lookups for key in lookup.keys)
-        return {value: number for number, value in enumerate(sorted(values))}
-
-    @cached_property
-    def longest_key(self) -> int:
-        """In bytes. A longer text is no key, so it is never fetched for a search."""
-        return max((len(key.encode()) for key in self.keys if isinstance(key, str)), default=0)
+    def keys(self) -> Keys:
+        lists = [each.values for each in self.lists]
+        return Keys(self.kind, lists, [lookup.keys for lookup in self.lookups])
 
     @property
     def is_searched(self) -> bool:
@@ -226,8 +167,8 @@ class ColumnTask:
             query.outputs.append(value)
         elif self.is_searched:
             # A text that is too long gives way to one that is just too long.
-            longer = query.text("-" * (self.longest_key + 1))
-            fits = f"strlen({value}) <= {self.longest_key}"
+            longer = query.text("-" * (self.keys.longest + 1))
+            fits = f"strlen({value}) <= {self.keys.longest}"
             query.outputs.append(f"CASE WHEN {fits} THEN {value} ELSE {longer} END")
         for _, name, text in self.passes:
             other = query.text(text)
@@ -240,64 +181,24 @@ class ColumnTask:
         known, tests = next(arrays), results.tests
         values = next(arrays) if self.is_fetched or self.is_searched else known
         if self.is_fetched and self.kind is not ColumnType.TEXT:
-            values = values.astype(_DTYPES[self.kind], copy=False)
+            values = values.astype(DTYPES[self.kind], copy=False)
         tests |= dict.fromkeys(map(id, self.nulls), ~known)
         for test, _, _ in self.passes:
             tests[id(test)] = next(arrays) & known
         for each in self.comparisons:
-            outcome = _OPERATORS[each.operator](_plain(values), self._array([each.value])[0])
+            outcome = _OPERATORS[each.operator](plain(values), as_array([each.value], self.kind)[0])
             tests[id(each)] = outcome & known
         if self.likes:
             for like, outcome in zip(self.likes, matches(self.patterns, values), strict=True):
                 tests[id(like)] = outcome & known
         if self.is_searched:
-            numbers = np.where(known, self._search(values), len(self.keys) + 1)
-            for listed, table in zip(self.lists, self._list_tables, strict=True):
+            numbers = self.keys.numbers_of(values, known)
+            for listed, table in zip(self.lists, self.keys.list_tables, strict=True):
                 tests[id(listed)] = table.take(numbers)
-            for lookup, indexes in zip(self.lookups, self._lookup_tables, strict=True):
+            for lookup, indexes in zip(self.lookups, self.keys.lookup_tables, strict=True):
                 results.found[id(lookup)] = indexes.take(numbers)
         if self.is_returned:
             results.values[self.column] = values, known
-
-    def _search(self, values: NDArray[Any]) -> NDArray[np.intp]:
-        """Each value's number among the keys, or `len(keys)`."""
-        numbers = np.full(len(values), other := len(self.keys), np.intp)
-        if self.kind is ColumnType.TEXT:
-            # Python hashes text under a secret key.
-            for at in range(0, len(values), _BATCH):
-                texts = values[at : at + _BATCH].tolist()
-                found = map(self.keys.get, texts, repeat(other))
-                numbers[at : at + _BATCH] = np.fromiter(found, np.intp, len(texts))
-        elif self.keys:
-            keys, values = self._sorted_keys, _plain(values)
-            places = np.searchsorted(keys[:-1], values)
-            numbers -= (keys.take(places) == values) * (other - places)
-        return numbers
-
-    @cached_property
-    def _sorted_keys(self) -> NDArray[Any]:
-        return self._array(list(self.keys))
-
-    @cached_property
-    def _list_tables(self) -> list[Flags]:
-        """By a key's number. The last two entries are for any other value, and for NULL."""
-        tables = np.zeros((len(self.lists), len(self.keys) + 2), np.bool_)
-        for table, listed in zip(tables, self.lists, strict=True):
-            table[[self.keys[value] for value in listed.values]] = True
-        return list(tables)
-
-    @cached_property
-    def _lookup_tables(self) -> list[NDArray[np.int32]]:
-        tables = []
-        for lookup in self.lookups:
-            count = len(lookup.keys)
-            tables.append(table := np.full(len(self.keys) + 2, count + 1, np.int32))
-            table[[self.keys[key] for key in lookup.keys]] = np.arange(count)
-            table[-1] = count
-        return tables
-
-    def _array(self, values: Sequence[Value]) -> NDArray[Any]:
-        return _plain(np.array(values, _DTYPES[self.kind]))
 
 
 Task: TypeAlias = ColumnTask | PairTask
@@ -327,7 +228,7 @@ def tasks_of(scan: Scan, kind_of: Callable[[str], ColumnType]) -> list[Task]:
     return [*columns.values(), *pairs.values()]
 
 
-def _in_one_pass(like: Like) -> tuple[str, str] | None:
+def _in_one_pass(like: Like, may_roam: bool) -> tuple[str, str] | None:
     """DuckDB's operator or function for a pattern that is one text, and that text."""
     pieces = like.pieces()
     is_led = pieces[:1] == ["%"]
@@ -337,10 +238,5 @@ def _in_one_pass(like: Like) -> tuple[str, str] | None:
         return None
     text = "".join(piece[-1] for piece in middle)
     if is_led and is_trailed:
-        return ("contains", text) if len(text.encode()) <= _SHORT_NEEDLE else None
+        return ("contains", text) if may_roam and len(text.encode()) <= _SHORT_WORD else None
     return "suffix" if is_led else "prefix" if is_trailed else "=", text
-
-
-def _plain(values: NDArray[Any]) -> NDArray[Any]:
-    """Times as integers, which numpy compares several times as fast."""
-    return values.view(np.int64) if values.dtype.kind == "M" else values

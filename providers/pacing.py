@@ -24,8 +24,6 @@ Result = TypeVar("Result")
 
 log = logging.getLogger("hushcount")
 
-_BYTES_IN_A_CHARACTER = 4
-
 
 def allowance(scan: Scan, people: float, timing: Timing, columns: Schema | None = None) -> float:
     """Seconds to scan this many usual people, and the heaviest one.
@@ -33,14 +31,22 @@ def allowance(scan: Scan, people: float, timing: Timing, columns: Schema | None 
     Without `columns`, one whose type the scan does not show is priced as text, the dearest.
     """
     rows = rows_allowed(people, timing)
-    # A table's size class may halve its slices, and a window may wrap round inside one.
-    slices = math.ceil(rows / 2 ** (SLICE_BITS - 1)) + 1
-    cost = price(scan, timing.characters, timing.characters * _BYTES_IN_A_CHARACTER, columns)
-    return priced(cost.once + slices * cost.each_slice + rows * cost.each_row, timing)
+    cost = price(scan, timing.characters, bytes_allowed(timing), columns)
+    return priced(cost.once + slices_allowed(rows) * cost.each_slice + rows * cost.each_row, timing)
 
 
 def rows_allowed(people: float, timing: Timing) -> float:
     return people * timing.usual_rows + timing.most_rows
+
+
+def slices_allowed(rows: float) -> int:
+    """A table's size class may halve its slices, and a window that wraps round has one more."""
+    return math.ceil(rows / (1 << (SLICE_BITS - 1))) + 1
+
+
+def bytes_allowed(timing: Timing) -> int:
+    """In one text."""
+    return 4 * timing.characters
 
 
 def priced(seconds: float, timing: Timing) -> float:

@@ -67,7 +67,7 @@ class _Batch:
             else:
                 reached = (reached & self._places_of(step)) << 1
         packed = np.frombuffer(reached.to_bytes(len(self._codes) // 8 + 1, "little"), np.uint8)
-        return (packed[self._stop_bytes] & self._stop_bits).astype(np.bool_)
+        return np.asarray(packed[self._stop_bytes] & self._stop_bits, np.bool_)
 
     def _places_of(self, step: str | tuple[int, ...]) -> int:
         if step not in self._places:
@@ -85,9 +85,13 @@ def _bits(flags: NDArray[np.bool_]) -> int:
 def _spellings(character: str, ignore_case: bool) -> tuple[int, ...]:
     if not ignore_case:
         return (ord(character),)
-    folded = character.casefold()
-    own = [ord(folded)] if len(folded) == 1 else []
-    return (*own, *_folding_to().get(folded, ()))
+    folded = _folded(character)
+    return (ord(folded), *_folding_to().get(folded, ()))
+
+
+def _folded(character: str) -> str:
+    """Unicode's simple folding, which never makes two characters of one."""
+    return next(c for c in (character.casefold(), character.lower(), character) if len(c) == 1)
 
 
 @cache
@@ -99,6 +103,6 @@ def _folding_to() -> dict[str, list[int]]:
     for start in range(0, len(everything), 128):
         if (block := everything[start : start + 128]).casefold() != block:
             for character in block:
-                if (folded := character.casefold()) != character:
+                if (folded := _folded(character)) != character:
                     changed.setdefault(folded, []).append(ord(character))
     return changed

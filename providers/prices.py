@@ -1,6 +1,6 @@
 """The most that a scan can cost, in seconds of one core of the reference machine.
 
-Each price is a little over twice the worst that `benchmarks/reply_time.py` has found for that work,
+Each price is two to three times the worst that `benchmarks/reply_time.py` has found for that work,
 with nothing in DuckDB's cache and every text as long as the policy allows. Run it after any change
 to the store.
 """
@@ -13,12 +13,15 @@ from dataclasses import dataclass
 from mpc.predicate import VALUE_TYPES, Compare, In, nodes_of
 from mpc.schema import ColumnType, Schema
 from providers.conditions import TASKS_IN_A_READ, ColumnTask, PairTask, tasks_of
+from providers.query import SHORT_TEXT
 from providers.scan import Scan
 
 _NS, _US = 1e-9, 1e-6
+_TIMES = (ColumnType.DATE, ColumnType.TIMESTAMP)
 
 #: DuckDB reads whole blocks, so a slice touches up to this many rows that are outside it.
-_EDGE_ROWS = 1024
+_EDGE_ROWS = 2048
+_FIRST_ROWS = 5000
 
 
 @dataclass
@@ -39,11 +42,11 @@ def price(scan: Scan, characters: int, size: int, columns: Schema | None) -> Pri
     tasks = tasks_of(scan, lambda name: kinds.get(name, ColumnType.TEXT))
     total = Price()
     # Everyone's position and point, and finding the people among the rows.
-    total.add(once=1000 * _US, row=200 * _NS)
+    total.add(once=7500 * _US, row=230 * _NS)
     # A query, on a table of up to 2,000 columns. Their true number may not be public.
-    total.add(math.ceil(len(tasks) / TASKS_IN_A_READ) or 1, slice=4000 * _US, row=30 * _NS)
+    total.add(math.ceil(len(tasks) / TASKS_IN_A_READ) or 1, slice=3500 * _US, row=30 * _NS)
     parts = sum(1 for condition in scan.conditions for _ in nodes_of(condition))
-    total.add(parts, once=30 * _US, slice=20 * _US, row=2 * _NS)
+    total.add(parts, once=30 * _US, slice=20 * _US, row=3 * _NS)
     for task in tasks:
         if isinstance(task, PairTask):
             _add_pair(total, task, size)
@@ -53,10 +56,13 @@ def price(scan: Scan, characters: int, size: int, columns: Schema | None) -> Pri
 
 
 def _add_read(total: Price, kind: ColumnType, size: int) -> None:
-    total.add(once=200 * _US, slice=500 * _US, row=40 * _NS)
+    total.add(once=200 * _US, slice=500 * _US, row=50 * _NS)
     if kind is ColumnType.TEXT:
-        total.add(row=40 * _NS)
-        total.add(size, slice=_EDGE_ROWS * 1.0 * _NS, row=1.7 * _NS)
+        total.add(row=100 * _NS)
+        # A row's bytes cost most until DuckDB has filled its memory and begins to use it again.
+        total.add(min(size, SHORT_TEXT), once=_FIRST_ROWS * 2.0 * _NS)
+        each = 0.6 if size <= SHORT_TEXT else 4.0
+        total.add(size, slice=_EDGE_ROWS * each * _NS, row=each * _NS)
 
 
 def _add_pair(total: Price, task: PairTask, size: int) -> None:
@@ -71,13 +77,13 @@ def _add_column(total: Price, task: ColumnTask, characters: int, size: int) -> N
     is_text = task.kind is ColumnType.TEXT
     for _, name, text in task.passes:
         length = len(text.encode())
-        compared = 4.0 * size if name == "contains" else 0.12 * min(length, size)
+        compared = 6.5 * size if name == "contains" else 0.12 * min(length, size)
         total.add(once=length * 10 * _NS, slice=250 * _US + length * 30 * _NS)
         total.add(row=(30 + compared) * _NS)
     if task.is_fetched and is_text:
         _add_fetch(total, characters, size)
     elif task.is_fetched:
-        total.add(row=20 * _NS)
+        total.add(row=30 * _NS)
     if task.likes:
         _add_patterns(total, task, characters)
     if task.is_searched:
@@ -86,14 +92,14 @@ def _add_column(total: Price, task: ColumnTask, characters: int, size: int) -> N
 
 def _add_fetch(total: Price, characters: int, size: int) -> None:
     """Making a Python string of each value."""
-    total.add(row=(200 + 3.0 * size + 12 * characters) * _NS)
+    total.add(row=(500 + 4.0 * size + 16 * characters) * _NS)
 
 
 def _add_patterns(total: Price, task: ColumnTask, characters: int) -> None:
     steps = [step for pattern in task.patterns for step in pattern.steps]
     letters = {step for step in steps if isinstance(step, tuple)}
     # In nanoseconds, for each character of the text and its padding.
-    each = 6 + 0.3 * len(task.likes) + 0.2 * len(steps) + 0.3 * steps.count("%")
+    each = 6 + 0.3 * len(task.likes) + 0.15 * len(steps) + 0.3 * steps.count("%")
     each += sum(0.4 + 0.3 * len(spellings) for spellings in letters)
     total.add(len(steps), once=5 * _US, slice=10 * _US)
     total.add(row=(200 + 10 * len(task.likes) + (characters + 1) * each) * _NS)
@@ -103,16 +109,17 @@ def _add_search(total: Price, task: ColumnTask, characters: int, size: int) -> N
     values = [value for each in task.lists for value in each.values]
     values += [key for lookup in task.lookups for key in lookup.keys]
     tables = len(task.lists) + len(task.lookups)
-    total.add(len(values), once=5 * _US)
-    total.add(tables, once=20 * _US + len(task.keys) * 4 * _NS, row=4 * _NS)
+    total.add(len(values), once=(14 if task.kind in _TIMES else 5) * _US)
+    total.add(tables, once=20 * _US + len(task.keys.numbers) * 4 * _NS, row=4 * _NS)
+    total.add(len(task.lookups), row=10 * _NS)
     total.add(slice=200 * _US, row=40 * _NS)
     if task.kind is not ColumnType.TEXT:
-        total.add(math.log2(len(task.keys) + 1), row=16 * _NS)
+        total.add(math.log2(len(task.keys.numbers) + 1), row=16 * _NS)
         return
     total.add(sum(len(str(value).encode()) for value in values), once=30 * _NS)
-    fetched = size if task.is_fetched else min(task.longest_key + 1, size)
+    fetched = size if task.is_fetched else min(task.keys.longest + 1, size)
     if not task.is_fetched:
-        total.add(slice=300 * _US + task.longest_key * 30 * _NS)
+        total.add(slice=300 * _US + task.keys.longest * 30 * _NS)
         _add_fetch(total, min(fetched, characters), fetched)
     total.add(row=(150 + 1.5 * min(4 * fetched, size)) * _NS)
 

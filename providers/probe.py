@@ -13,12 +13,12 @@ from mpc.predicate import Like
 from providers.patterns import Pattern, matches
 
 #: The probe's CPU time on the reference machine, an AMD EPYC, rounded up.
-_REFERENCE_SECONDS = 4.0e-3
-_RUNS = 4
+_REFERENCE_SECONDS = 1.6e-3
+_RUNS = 6
 #: The factor goes up in steps, so that a restart seldom changes it.
 _STEP = 0.25
 
-_MADE_UP = "SELECT hash(i) AS n, repeat('a\N{SNOWMAN}', 50) || i AS text FROM range(2048) t(i)"
+_MADE_UP = "SELECT hash(i) AS n, repeat('a\N{SNOWMAN}', 50) || i AS text FROM range(1024) t(i)"
 
 
 @cache

@@ -27,8 +27,9 @@ from mpc.errors import InputError, UnavailableError
 from mpc.points import Points, joined
 from mpc.predicate import Predicate
 from mpc.window import RING, WHOLE, Window
-from providers.conditions import TASKS_IN_A_READ, Query, Results, Task, tasks_of
+from providers.conditions import TASKS_IN_A_READ, Results, Task, tasks_of
 from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, digest_of_people
+from providers.query import Query
 from providers.scan import SLICE_BITS, Rows, Scan
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
@@ -44,6 +45,7 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
 #: All the others are off, those of later DuckDB releases included.
 _OPTIMIZERS = {"filter_pushdown", "unused_columns", "column_lifetime"}
 
+_NO_LIMIT = 1_000_000
 _KEYS = ("position", *POINT_COLUMNS)
 
 _RELOAD = "Run `hushcount load` to make it again."
@@ -65,10 +67,13 @@ class Snapshot:
         # Connecting to the path would find DuckDB's cached instance, and so the file it replaced.
         self._database = duckdb.connect(":memory:", config=_SETTINGS)
         self._lock = threading.Lock()
+        self._megabytes = 0
         self._closer = weakref.finalize(self, self._database.close)
         try:
             self._attach()
             self.info = self._read_info()
+            # DuckDB loads the whole table's directory at the first read, which no price covers.
+            self._read((RING - 1, RING - 1), Query({}, {}), ("position",))
         except BaseException as error:
             self._closer()
             if isinstance(error, InputError):
@@ -124,6 +129,7 @@ class Snapshot:
         run(f"ATTACH '{quoted}' AS store (TYPE duckdb, READ_ONLY)")
         run("SET enable_external_access = false")
         run("SET enable_progress_bar = false")
+        run("SET streaming_buffer_size = '256KB'")
         known = {name for (name,) in run("SELECT name FROM duckdb_optimizers()").fetchall()}
         run(f"SET disabled_optimizers = '{','.join(sorted(known - _OPTIMIZERS))}'")
 
@@ -162,14 +168,17 @@ class Snapshot:
                 positions, *words = (next(arrays) for _ in _KEYS)
             for task in tasks:
                 task.finish(arrays, results)
-        numbers = [results.values[name] for name in scan.numbers]
+        numbers = {name: results.values[name] for name in scan.numbers}
+        for name, (values, known) in numbers.items():
+            if values.dtype == np.bool_:
+                numbers[name] = values.astype(np.int64), known
         return Rows(
             positions,
             _first_rows(words),
             words,
             [results.passed(condition, len(positions)) for condition in scan.conditions],
             [results.found[id(lookup)] for lookup in scan.lookups],
-            [(v.astype(np.int64) if v.dtype == np.bool_ else v, known) for v, known in numbers],
+            [numbers[name] for name in scan.numbers],
             [results.values[name] for name in scan.raw],
         )
 
@@ -189,8 +198,7 @@ class Snapshot:
             if not self._closer.alive:
                 raise UnavailableError("the store is closed, because the provider is stopping.")
             try:
-                arrays = self._database.execute(sql, [*query.parameters, *span]).fetchnumpy()
-                self._empty_cache()
+                arrays = self._fetch(sql, [*query.parameters, *span], query.megabytes)
             except duckdb.OutOfMemoryException:
                 raise UnavailableError("the provider is out of memory. Try again later.") from None
             except duckdb.Error:
@@ -198,12 +206,23 @@ class Snapshot:
                 raise self._damaged() from None
         return [np.asarray(array) for array in arrays.values()]
 
-    def _empty_cache(self) -> None:
-        """The system caches the file already. A standing limit would do this too, but then one
-        long value could make a query fail."""
+    def _fetch(self, sql: str, parameters: list[object], megabytes: int) -> dict[str, Any]:
+        """The system caches the file already, and DuckDB is several times as fast when it has to
+        use a few buffers again. But no long value may make a query fail."""
+        self._limit_memory(megabytes)
         with suppress(duckdb.OutOfMemoryException):
-            self._database.execute("SET memory_limit = '8MB'")
-        self._database.execute("SET memory_limit = '1TB'")
+            return self._database.execute(sql, parameters).fetchnumpy()
+        self._limit_memory(_NO_LIMIT)
+        try:
+            return self._database.execute(sql, parameters).fetchnumpy()
+        finally:
+            self._limit_memory(megabytes)
+
+    def _limit_memory(self, megabytes: int) -> None:
+        if megabytes != self._megabytes:
+            with suppress(duckdb.OutOfMemoryException):
+                self._database.execute(f"SET memory_limit = '{megabytes}MB'")
+                self._megabytes = megabytes
 
     def _damaged(self) -> InputError:
         return InputError(f"{self._path} is damaged, or is not a hushcount store. {_RELOAD}")

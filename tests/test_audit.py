@@ -145,7 +145,7 @@ def test_only_the_audit_command_can_reach_a_twin():
 
 def test_the_audit_needs_no_extra():
     used = {n.split(".")[0] for p in (ROOT / "hushcount/audit").rglob("*.py") for n in imports(p)}
-    required = {"cryptography", "gmpy2", "grpc", "nacl", "numpy"}
+    required = {"cryptography", "duckdb", "gmpy2", "grpc", "nacl", "numpy"}
     assert used - sys.stdlib_module_names == required | {
         "mpc",
         "providers",

@@ -1,15 +1,22 @@
 """The reply time follows the plan and the policy, and not the rows. The clock here is made up."""
 
 import itertools
+import random
 import threading
+from contextlib import closing
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
-from mpc.predicate import AnyOf, Like
-from providers import pacing, session
+from hushcount.audit import search
+from mpc.predicate import AnyOf, Compare, CompareColumns, In, IsNull, Like, Operator
+from mpc.schema import ColumnType
+from mpc.window import WHOLE
+from providers import pacing, probe, session
 from providers.policy import Timing
-from providers.scan import Scan
+from providers.probe import machine_factor
+from providers.scan import Lookup, Scan
 from providers.store import Snapshot
 from tests.sites import numbered
 
@@ -76,3 +83,91 @@ def test_reads_take_turns_and_a_close_does_not_shorten_one(make_site, monkeypatc
         site.connect().count("a.x = 1", progress=leave_once_held)
     site.connect().count("a.x = 1", progress=release_later)
     assert release.is_set() and len(reads) == 2
+
+
+def wait(*conditions, columns=None, **more):
+    return pacing.allowance(Scan(conditions, **more), 1000, Timing(), columns)
+
+
+def test_every_sort_of_work_has_a_price():
+    def equal(column, value):
+        return Compare(column, Operator.EQUAL, value)
+
+    long = "😀" * 200
+    for cheaper, dearer in [
+        (wait(), wait(equal("n", 1))),
+        (wait(equal("n", 1)), wait(equal("t", "a"))),
+        (wait(equal("t", "a" * 200)), wait(equal("t", long))),
+        (wait(equal("t", "a"), equal("t", "b")), wait(equal("t", "a"), equal("u", "b"))),
+        (wait(In("t", ("a",))), wait(In("t", (long,)))),
+        (wait(In("n", (1,))), wait(In("n", (1, 2)))),
+        (wait(Like("t", "a%")), wait(Like("t", "%a%"))),
+        (wait(Like("t", "%a_b")), wait(Like("t", "%a_b", ignore_case=True))),
+        (wait(Like("t", "%a_b")), wait(Like("t", "%a__b"))),
+        (wait(IsNull("t")), wait(CompareColumns("t", Operator.LESS, "u"))),
+        (wait(IsNull("t")), wait(raw=("t",))),
+        (wait(), wait(numbers=("n",))),
+        (wait(numbers=("n",)), wait(lookups=(Lookup("n", (1, 2)),))),
+    ]:
+        assert cheaper < dearer
+
+
+def test_a_column_of_unknown_type_is_priced_as_text_and_unread_ones_not_at_all():
+    text, number = ({"x": kind} for kind in (ColumnType.TEXT, ColumnType.INTEGER))
+    assert wait(IsNull("x")) == wait(IsNull("x"), columns=text) > wait(IsNull("x"), columns=number)
+    assert wait(IsNull("x")) == wait(IsNull("x"), columns=text | {"rare": ColumnType.TEXT})
+
+
+@pytest.mark.parametrize(("slower", "factor"), [(0.2, 1), (1, 1), (1.1, 1.25), (2.9, 3)])
+def test_a_slow_machine_scales_the_allowance_and_slowness_multiplies(monkeypatch, slower, factor):
+    monkeypatch.setattr(probe, "probe_seconds", lambda: slower * probe._REFERENCE_SECONDS)
+    monkeypatch.setattr(probe, "machine_factor", lambda: 1)
+    usual = pacing.allowance(Scan(), 1000, Timing())
+    monkeypatch.setattr(probe, "machine_factor", machine_factor.__wrapped__)
+    slow = pacing.allowance(Scan(), 1000, Timing(slowness=2.0))
+    assert slow == pytest.approx(2 * factor * usual)
+
+
+def test_a_daemon_runs_the_probe_before_any_query(make_site):
+    machine_factor.cache_clear()
+    make_site({"a": numbered(50)}).host()
+    assert machine_factor.cache_info().currsize == 1
+
+
+def test_the_search_makes_legal_scans_of_tables_inside_their_policy(tmp_path):
+    rng, tests = random.Random(0), set()
+    for number in range(12):
+        case = rng.choice(search.KNOWN)
+        for _ in range(6):
+            case = search.mutated(case, rng)
+        old = case.table
+        table = replace(
+            old, people=100, most_rows=min(old.most_rows, 50), unread=min(old.unread, 1)
+        )
+        table = replace(table, width=min(old.width, 3), characters=min(old.characters, 20))
+        case = replace(case, table=table, clauses=tuple(replace(c, count=3) for c in case.clauses))
+        tests |= {clause.test for clause in case.clauses}
+        table.write(tmp_path / str(number))
+        with closing(Snapshot(tmp_path / str(number))) as snapshot:
+            assert list(snapshot.scan(case.window, case.scan()))
+            [rows] = snapshot.scan(WHOLE, Scan(raw=("x0",)))
+        assert len(rows.firsts) == table.people
+        assert len(rows.positions) <= pacing.rows_allowed(table.people, table.timing)
+        assert all(len(v) <= table.characters for v in rows.raw[0][0] if isinstance(v, str))
+    assert len(tests) > 5
+
+
+def test_the_search_climbs_and_repeats_itself(tmp_path, monkeypatch):
+    def seconds(_, case, scan):
+        return search.allowed(case, scan) * case.table.missing_percent / 50
+
+    def run():
+        trials = search.Search(tmp_path, 10**8, 10).trials(seed=3)
+        return [(trial.case, round(trial.ratio, 6)) for trial in itertools.islice(trials, 80)]
+
+    monkeypatch.setattr(search.Search, "_seconds", seconds)
+    monkeypatch.setattr(search, "KNOWN", search.KNOWN[-4:])
+    trials = run()
+    assert trials == run()
+    assert max(ratio for _, ratio in trials[:4]) == 0
+    assert max(ratio for _, ratio in trials) == 1

@@ -3,14 +3,17 @@ import operator
 import random
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import date, datetime
 
 import duckdb
+import numpy as np
 import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hushcount.audit.cases import Table
 from mpc.errors import InputError, UnavailableError
 from mpc.hashing import hash_people
 from mpc.predicate import (
@@ -21,6 +24,7 @@ from mpc.predicate import (
     AllOf,
     AnyOf,
     Compare,
+    CompareColumns,
     In,
     IsNull,
     Like,
@@ -29,7 +33,9 @@ from mpc.predicate import (
 )
 from mpc.schema import ColumnType
 from mpc.window import RING, WHOLE, Window, position
+from providers import patterns
 from providers import store as store_module
+from providers.scan import Lookup, Scan
 from providers.store import Store
 from tests.stores import write_store
 
@@ -310,3 +316,122 @@ def test_the_database_can_neither_write_nor_read_other_files(crowd, tmp_path):
     for sql in ("DELETE FROM store.facts", f"FROM read_csv('{tmp_path}/other.csv')"):
         with pytest.raises(duckdb.Error, match=r"read-only|disabled"):
             crowd[0]._database.execute(sql)
+
+
+def scanned(snapshot, scan, field):
+    slices = [getattr(rows, field) for rows in snapshot.scan(WHOLE, scan)]
+    return [np.concatenate(parts, axis=-1).tolist() for parts in zip(*slices, strict=True)]
+
+
+def in_order(rows):
+    return sorted(rows, key=lambda row: position(SALT, str(row[0]).encode()))
+
+
+@pytest.mark.parametrize("kind", ColumnType)
+def test_a_scan_gives_keys_and_values_by_row(store, path, kind):
+    rows = in_order([*enumerate(EXTREMES[kind]), ("missing", None), (0, EXTREMES[kind][1])])
+    write_store(path, SALT, {"x": kind}, rows)
+    snapshot, values = store.snapshot(), [value for _, value in rows]
+    keys = tuple(dict.fromkeys(EXTREMES[kind]))
+    for lists in ((keys[:0:-1], keys[:1]), (keys[:1],), ((),)):
+        scan = Scan((In("x", keys[:1]),), tuple(Lookup("x", each) for each in lists))
+        assert scanned(snapshot, scan, "found") == [
+            [each.index(v) if v in each else len(each) + (v is not None) for v in values]
+            for each in lists
+        ]
+    [read] = snapshot.scan(WHOLE, Scan(raw=("x",)))
+    raw, known = read.raw[0]
+    assert known.tolist() == [value is not None for value in values]
+    present = raw[known].astype("datetime64[D]") if kind is ColumnType.DATE else raw[known]
+    assert present.tolist() == [value for value in values if value is not None]
+    people = list(dict.fromkeys(person for person, _ in rows))
+    assert read.firsts.tolist() == [[p for p, _ in rows].index(person) for person in people]
+    assert list(map(bytes, read.points)) == [points([person])[0] for person in people]
+    if kind in (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN):
+        [read] = snapshot.scan(WHOLE, Scan(numbers=("x",)))
+        numbers, _ = read.numbers[0]
+        assert numbers.dtype == (np.float64 if kind is ColumnType.NUMBER else np.int64)
+        assert numbers.tolist() == [value or 0 for value in values]
+
+
+def test_a_scan_of_many_columns_keeps_its_rows_together(store, path, monkeypatch):
+    monkeypatch.setattr(store_module, "SLICE_BITS", 4)
+    rows = in_order([(n // 2, *(n * (k + 1) % 7 for k in range(20))) for n in range(40)])
+    write_store(path, SALT, {f"x{k}": ColumnType.INTEGER for k in range(20)}, rows)
+    conditions = [Compare(f"x{k}", Operator.LESS, 3) for k in range(20)]
+    conditions += [CompareColumns("x0", Operator.LESS, "x19"), EVERYONE]
+    assert scanned(store.snapshot(), Scan(tuple(conditions)), "passed") == [
+        *([row[k + 1] < 3 for row in rows] for k in range(20)),
+        [row[1] < row[20] for row in rows],
+        [True] * 40,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("scan", "words"),
+    [
+        (Scan(lookups=(Lookup("t", ("a", "a")),)), "must all differ"),
+        (Scan(lookups=(Lookup("t", (1,)),)), "cannot be compared"),
+        (Scan(lookups=(Lookup("t", tuple(map(str, range(5001)))),) * 2), "10,000 keys"),
+        (Scan(numbers=("t",)), "does not hold numbers"),
+        (Scan(raw=("u",)), "no column 'u'"),
+    ],
+)
+def test_a_bad_scan_is_refused_before_it_is_read(store, path, scan, words):
+    write_store(path, SALT, {"t": ColumnType.TEXT}, [("a", "a")])
+    with pytest.raises(InputError, match=words):
+        store.snapshot().scan(WHOLE, scan)
+
+
+def test_a_text_is_only_ever_its_own_key(store, path):
+    # DuckDB's hash is the same for many of these.
+    texts = [f"aaaaaaa{a}aaaaaaa{b}" for a in "ABCDEFGH" for b in "ABCDEFGH"] + ["--", "---", "-"]
+    write_store(path, SALT, {"t": ColumnType.TEXT}, list(enumerate(texts)))
+    for people in (range(8), [64], [66]):
+        listed = In("t", tuple(texts[person] for person in people))
+        assert found(store.snapshot(), listed) == points(people)
+
+
+def test_long_values_cannot_make_a_read_run_out_of_memory(tmp_path):
+    table = Table(people=100, most_rows=2000, characters=2000)
+    table.write(tmp_path / "long.duckdb")
+    with closing(store_module.Snapshot(tmp_path / "long.duckdb")) as snapshot:
+        for _ in range(2):
+            assert len(snapshot.select(WHOLE, Compare("x0", Operator.GREATER, "")).matches) == 100
+
+
+def as_regex(like):
+    pieces = ({"%": ".*", "_": "."}.get(p, rf"\x{{{ord(p[-1]):x}}}") for p in like.pieces())
+    return ("(?is)" if like.ignore_case else "(?s)") + "".join(pieces)
+
+
+def test_patterns_agree_with_re2(store, path, monkeypatch):
+    monkeypatch.setattr(patterns, "_BATCH", 50)
+    rng = random.Random(0)
+    letters = ["a", "a", "A", "k", "\N{KELVIN SIGN}", "ß", "ẞ", "😀", "\0", "\n", "%"]
+    texts = ["".join(rng.choices(letters, k=rng.choice((0, 1, 2, 3, 4, 70)))) for _ in range(150)]
+    rows = in_order(enumerate([*texts, None]))
+    write_store(path, SALT, {"t": ColumnType.TEXT}, rows)
+    pieces = [*letters, "%", "%", "%", "_", "_", r"\%"]
+    likes = [Like("t", word) for word in ("%a\0%", "%k%", "%aA", "a%", "%", "%%")]
+    likes += [
+        Like("t", "".join(rng.choices(pieces, k=rng.randrange(6))), rng.random() < 0.5)
+        for _ in range(300)
+    ]
+    database = store.snapshot()._database
+    sql = "SELECT list(coalesce(regexp_full_match(c0, ?), false)) FROM store.facts"
+    passed = scanned(store.snapshot(), Scan(tuple(likes)), "passed")
+    for like, outcome in zip(likes, passed, strict=True):
+        assert outcome == database.execute(sql, [as_regex(like)]).fetchone()[0], like
+    assert sum(map(any, passed)) > 100
+
+
+def test_ilike_folds_case_as_re2_does():
+    cased = [c for c in map(chr, range(0x20000)) if c.lower() != c or c.upper() != c]
+    everyone = "".join(cased)
+    sql = "SELECT regexp_extract_all(?, '(?i)' || c) FROM (SELECT unnest(string_split(?, '')) AS c)"
+    with duckdb.connect(config={"threads": 1}) as database:
+        expected = database.execute(sql, [everyone, everyone]).fetchall()
+    for character, (same,) in zip(cased, expected, strict=True):
+        [step] = patterns.Pattern(Like("t", character, ignore_case=True)).steps
+        assert set(map(chr, step)) == set(same), hex(ord(character))

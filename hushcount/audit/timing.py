@@ -44,8 +44,9 @@ _AT_ONCE = 6
 #: The policy's usual limit on one person's rows.
 _HEAVY_ROWS = 10_000
 _HEAVY_POLICY = f"{AMPLE}[timing]\nusual_rows = 1\nmost_rows = {_HEAVY_ROWS}\ncharacters = 40"
-#: Matches nobody, and takes long over each row.
-_MAGNIFIER = AnyOf(tuple(Like("note", f"%a%{n}x%", ignore_case=True) for n in range(32)))
+#: Matches nobody, and takes long over each row: each different letter costs a pass over the text.
+_WORDS = ["".join(chr(0x400 + 24 * word + n) for n in range(24)) for word in range(24)]
+_MAGNIFIER = AnyOf(tuple(Like("note", f"%a%{word}%", ignore_case=True) for word in _WORDS))
 
 #: Takes 0 for the table without the person or 1 for the other. None if the run must not count.
 _Stopwatch = Callable[[int], float | None]

@@ -30,7 +30,7 @@ from mpc.points import Points
 from mpc.predicate import NOBODY, Compare, In, Like, Operator, Predicate
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.predicate_pb2 import Predicate as Message
-from providers import conditions
+from providers.query import Query
 
 _FIELD = 2**255 - 19
 #: Every u-coordinate of low order, and those that have a second spelling.
@@ -47,7 +47,7 @@ _EAST, _NORTH, _SOUTH = NAMES[:3]
 
 def check(effort: Effort) -> Check:
     unlimited = [skip(module, "require_at_most") for module in (predicate, predicate_wire)]
-    pasted = wrap(conditions._Writer, "_value", _pasted)
+    pasted = wrap(Query, "text", _pasted)
     lenient = wrap(Role, "_receive", _lenient)
     return Check(
         "malformed",
@@ -253,8 +253,8 @@ def _bad_ciphertexts() -> Iterator[tuple[str, int, Place, _Spoil]]:
         yield "a tally key outside the group", 3, (1, _EAST, _NORTH, 2), outside
 
 
-def _pasted(real: Callable[..., str], writer: Any, value: object, column: str) -> str:
-    return f"'{value}'" if isinstance(value, str) else real(writer, value, column)
+def _pasted(real: Callable[..., str], query: Query, value: object) -> str:
+    return f"'{value}'"
 
 
 def _any(real: Callable[[Points, bytes], Points], given: Points, keys: bytes) -> Points:

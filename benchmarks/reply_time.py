@@ -1,0 +1,72 @@
+"""Searches for the condition and the table that use most of their allowance.
+
+python -m benchmarks.reply_time [--minutes 10] [--seed 1]
+
+It fails if any uses over half. It also prints what some ordinary conditions wait.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.harness import machine
+from hushcount.audit.search import KNOWN, LIMIT, Search, described
+from mpc.predicate import AllOf, Compare, In, Like, Operator
+from providers import pacing, probe
+from providers.policy import Timing
+from providers.scan import Scan
+
+ORDINARY = {
+    "`age > 40`": Compare("age", Operator.GREATER, 40),
+    "five tests of three numbers": AllOf(
+        tuple(Compare(f"x{n % 3}", Operator.GREATER, n) for n in range(5))
+    ),
+    "`code IN` 1,000 numbers": In("code", tuple(range(1000))),
+    "`region = 'north'`": Compare("region", Operator.EQUAL, "north"),
+    "`region IN` 3 texts": In("region", ("north", "south", "east")),
+    "`code LIKE 'E11%'`": Like("code", "E11%"),
+    "`note LIKE '%cough%'`": Like("note", "%cough%"),
+    "`note ILIKE '%cough%'`": Like("note", "%cough%", ignore_case=True),
+}
+SAMPLES = (1_000, 30_000, 1_000_000)
+
+
+def print_waits():
+    """As on the reference machine, under the default policy."""
+    print(f"| condition | {' | '.join(f'{people:,} people' for people in SAMPLES)} |")
+    print("| --- " * (len(SAMPLES) + 1) + "|")
+    for name, condition in ORDINARY.items():
+        waits = (pacing.allowance(Scan((condition,)), people, Timing()) for people in SAMPLES)
+        cells = (f"{1000 * wait / probe.machine_factor():,.0f} ms" for wait in waits)
+        print(f"| {name} | {' | '.join(cells)} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--megabytes", type=int, default=300, help="of the largest table")
+    options = parser.parse_args()
+    print(f"{machine()}. The probe's factor is {probe.machine_factor():g}.\n")
+    print_waits()
+    print()
+    deadline, record = time.monotonic() + 60 * options.minutes, 0
+    with tempfile.TemporaryDirectory(prefix="hushcount-benchmark-") as folder:
+        search = Search(Path(folder), options.megabytes * 10**6, 3 * probe.machine_factor())
+        for count, trial in enumerate(search.trials(options.seed), start=1):
+            if trial.ratio > min(record, LIMIT):
+                record = max(record, trial.ratio)
+                print(f"{count}: {described(trial)}", flush=True)
+                if trial.ratio > LIMIT:
+                    print(f"    {trial.case}", flush=True)
+            if count >= len(KNOWN) and time.monotonic() > deadline:
+                break
+    print(f"\nThe highest of each sort, in {count:,} trials:")
+    print("\n".join(described(trial) for trial in search.best))
+    return int(record > LIMIT)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

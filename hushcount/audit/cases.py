@@ -1,0 +1,266 @@
+"""Made-up tables, and legal scans of them, described by a few numbers that a search can vary."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from pathlib import Path
+
+import duckdb
+import numpy as np
+
+from mpc.errors import InputError
+from mpc.predicate import (
+    AnyOf,
+    Compare,
+    CompareColumns,
+    In,
+    IsNull,
+    Like,
+    Not,
+    Operator,
+    Predicate,
+    Value,
+)
+from mpc.schema import ColumnType
+from mpc.window import RING, Window
+from providers.layout import POINT_COLUMNS, STORE_FORMAT, StoreInfo
+from providers.policy import Timing
+from providers.scan import Lookup, Scan
+
+ALPHABETS = {
+    "one letter": "a",
+    "ASCII": "abkS",
+    "Greek": "\u03b8\u03b9\u03c3\u0398",
+    "Chinese": "的一是不了",
+    "emoji": "😀😁",
+    "mixed": "aé的😀",
+    "mostly emoji": "a的😀😁😂😃",
+    "many": "".join(map(chr, range(0x10400, 0x10C00))),
+}
+SHAPES = ("random", "common prefix", "ragged")
+TESTS = ("null", "compare", "columns", "list", "like", "ilike", "affix", "lookup", "number", "raw")
+
+#: Different values in a column.
+_VALUES = 4096
+_FROM_NUMBER = {
+    ColumnType.TEXT: "texts[{} + 1]",
+    ColumnType.INTEGER: "{}",
+    ColumnType.NUMBER: "pow(2, {} % 1024 - 512) * (1 + {} // 1024 * 0.25)",
+    ColumnType.DATE: "DATE '2000-01-01' + {}::INTEGER",
+    ColumnType.TIMESTAMP: "TIMESTAMP '2000-01-01' + to_seconds({})",
+    ColumnType.BOOLEAN: "{} % 2 = 1",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """As large as its own `timing` allows. One person has `most_rows`, and the rest the usual."""
+
+    people: int = 200
+    usual_rows: int = 2
+    most_rows: int = 10_000
+    characters: int = 200
+    alphabet: str = "emoji"
+    shape: str = "random"
+    #: The type of the columns that are read, and how many there are.
+    kind: ColumnType = ColumnType.TEXT
+    width: int = 1
+    missing_percent: int = 0
+    #: Columns that no scan reads. With any, the IDs are long too.
+    unread: int = 0
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(
+            usual_rows=float(self.usual_rows), most_rows=self.most_rows, characters=self.characters
+        )
+
+    @property
+    def rows(self) -> int:
+        return (self.people - 1) * self.usual_rows + self.most_rows
+
+    @property
+    def size(self) -> int:
+        """Roughly, in bytes."""
+        cell = 4 * self.characters + 8 if self.kind is ColumnType.TEXT else 8
+        unread = 1000 + 8 * self.unread if self.unread else 0
+        return self.rows * (60 + self.width * cell + unread)
+
+    @property
+    def columns(self) -> dict[str, ColumnType]:
+        read = {f"x{n}": self.kind for n in range(self.width)}
+        return read | {f"unread{n}": ColumnType.INTEGER for n in range(self.unread)}
+
+    def value(self, number: int) -> Value:
+        """The first few thousand are in the table."""
+        match self.kind:
+            case ColumnType.TEXT:
+                text = _texts(self.alphabet, self.shape, self.characters)[number % _VALUES]
+                return text if number < _VALUES else text[:-1] + chr(0x20000 + number)
+            case ColumnType.NUMBER:
+                # Many of these have the same hash in Python.
+                return math.ldexp(1 + number // 1024 * 0.25, number % 1024 - 512)
+            case ColumnType.DATE:
+                return date(2000, 1, 1) + timedelta(days=number)
+            case ColumnType.TIMESTAMP:
+                return datetime(2000, 1, 1) + timedelta(seconds=number)
+            case ColumnType.BOOLEAN:
+                return number % 2 == 1
+        return number
+
+    def write(self, path: Path) -> None:
+        """People are evenly spaced, and the heaviest is at position 0."""
+        cells = []
+        for n in range(self.width):
+            value = _FROM_NUMBER[self.kind].replace("{}", f"(hash(i, {n}) % {_VALUES})::BIGINT")
+            is_known = f"hash(i + {self.rows * (n + 1)}) % 100 >= {self.missing_percent}"
+            cells.append(f"CASE WHEN {is_known} THEN {value} END AS c{n}")
+        cells += [f"i AS c{self.width + n}" for n in range(self.unread)]
+        person = f"greatest((i - {self.most_rows} + {self.usual_rows}) // {self.usual_rows}, 0)"
+        words = (f"hash(person + {n * self.people}) AS {p}" for n, p in enumerate(POINT_COLUMNS))
+        info = StoreInfo("made up", self.rows, self.people, ("id",), self.columns)
+        texts = _texts(self.alphabet, self.shape, self.characters)
+        with duckdb.connect(path, config={"threads": 1}) as database:
+            database.register("pool", {"n": np.arange(_VALUES), "text": np.array(texts, object)})
+            database.execute("SET force_compression = 'uncompressed'")
+            database.execute(
+                f"CREATE TABLE facts AS SELECT (person::HUGEINT * {RING // self.people})::UBIGINT "
+                f"AS position, lpad(person::VARCHAR, {1000 if self.unread else 10}, '0') AS id, "
+                f"{', '.join((*words, *cells))} "
+                f"FROM (SELECT i, {person} AS person FROM range({self.rows}) t(i)), "
+                "(SELECT list(text::VARCHAR ORDER BY n) AS texts FROM pool)"
+            )
+            database.execute("CREATE TABLE meta (key VARCHAR, value VARCHAR)")
+            database.execute(
+                "INSERT INTO meta VALUES ('format', ?), ('info', ?)",
+                [str(STORE_FORMAT), info.to_json()],
+            )
+
+
+@dataclass(frozen=True)
+class Clause:
+    """Some tests of one sort, which take the table's columns in turn."""
+
+    test: str
+    count: int = 1
+    #: Values in a list, or characters in a pattern.
+    size: int = 1
+    #: The most characters in a listed or compared text.
+    length: int = 4096
+    #: Wildcards in a pattern.
+    runs: int = 2
+    blanks: int = 0
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Case:
+    table: Table
+    clauses: tuple[Clause, ...]
+    #: The window holds one person in so many.
+    one_in: int = 1
+    #: Whether the tests are a condition each, or one together.
+    is_split: bool = False
+
+    @property
+    def window(self) -> Window:
+        """It wraps round, which makes the most slices, and it holds the heaviest person."""
+        width = RING // self.one_in
+        return Window(RING - width // 3, width)
+
+    def scan(self) -> Scan:
+        """The clauses, with fewer tests and shorter lists if they would pass a limit."""
+        clauses = self.clauses
+        while True:
+            scan = self._scan_of(clauses)
+            try:
+                scan.check(self.table.columns)
+                Scan((AnyOf(scan.conditions),) if self.is_split else ()).check(self.table.columns)
+            except InputError:
+                if (smaller := tuple(map(_smaller, clauses))) == clauses:
+                    raise
+                clauses = smaller
+            else:
+                return scan
+
+    def _scan_of(self, clauses: tuple[Clause, ...]) -> Scan:
+        tests: list[Predicate] = []
+        lookups, numbers, raw = [], [], []
+        table = self.table
+        for clause in clauses:
+            rng = random.Random(clause.seed)  # noqa: S311
+            # Far past every limit, so not worth building.
+            for n in range(min(clause.count, 20_000 // clause.size + 1)):
+                column = f"x{n % table.width}"
+                if clause.test == "lookup":
+                    lookups.append(Lookup(column, _listed(table, clause, n)))
+                elif clause.test == "number" and table.kind in _SUMMABLE:
+                    numbers.append(column)
+                elif clause.test in ("number", "raw"):
+                    raw.append(column)
+                else:
+                    tests.append(_test(table, clause, column, n, rng))
+        conditions = tuple(tests) if self.is_split or not tests else (AnyOf(tuple(tests)),)
+        return Scan(conditions, tuple(lookups), tuple(numbers), tuple(raw))
+
+
+_SUMMABLE = (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN)
+
+
+def _smaller(clause: Clause) -> Clause:
+    if clause.count > 1:
+        return replace(clause, count=clause.count * 3 // 4)
+    return replace(clause, size=max(clause.size * 3 // 4, 1), blanks=clause.blanks * 3 // 4)
+
+
+def _test(table: Table, clause: Clause, column: str, n: int, rng: random.Random) -> Predicate:
+    operator = rng.choice(list(Operator))
+    if clause.test == "null":
+        return Not(IsNull(column)) if clause.seed % 2 else IsNull(column)
+    if clause.test == "columns":
+        return CompareColumns(column, operator, f"x{rng.randrange(table.width)}")
+    if clause.test == "list":
+        return In(column, _listed(table, clause, n))
+    if clause.test == "compare" or table.kind is not ColumnType.TEXT:
+        return Compare(column, operator, _cut(table.value(n), clause))
+    letters = ALPHABETS[table.alphabet]
+    if clause.test == "affix":
+        # Nearly matches, at every place.
+        text = str(table.value(n))[: min(clause.size, 254) - 1] + rng.choice((letters[0], "z"))
+        return Like(column, ("%{}%", "{}%", "%{}")[clause.seed % 3].format(text))
+    pieces = rng.choices(letters, k=min(clause.size, 236))
+    for wildcard in _wildcards(clause):
+        # An even seed keeps the blanks together at the end, which is hardest for an automaton.
+        is_last = wildcard == "_" and clause.seed % 2 == 0
+        pieces.insert(len(pieces) if is_last else rng.randint(1, len(pieces)), wildcard)
+    return Like(column, "%" * bool(clause.runs) + "".join(pieces), clause.test == "ilike")
+
+
+def _wildcards(clause: Clause) -> Iterator[str]:
+    yield from "%" * (clause.runs - 1)
+    yield from "_" * clause.blanks
+
+
+def _listed(table: Table, clause: Clause, n: int) -> tuple[Value, ...]:
+    numbers = range(n * clause.size, (n + 1) * clause.size)
+    return tuple(dict.fromkeys(_cut(table.value(number), clause) for number in numbers))
+
+
+def _cut(value: Value, clause: Clause) -> Value:
+    return value[-clause.length :] if isinstance(value, str) else value
+
+
+@lru_cache(maxsize=8)
+def _texts(alphabet: str, shape: str, characters: int) -> list[str]:
+    rng = np.random.default_rng(0)
+    codes = rng.choice([ord(letter) for letter in ALPHABETS[alphabet]], (_VALUES, characters))
+    if shape == "common prefix":
+        codes[:, :-12] = codes[0, :-12]
+    lengths = rng.integers(1 if shape == "ragged" else characters, characters + 1, _VALUES)
+    rows = zip(codes.astype("<u4"), lengths, strict=True)
+    return [row[:length].tobytes().decode("utf-32-le") for row, length in rows]

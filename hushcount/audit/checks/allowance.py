@@ -1,0 +1,106 @@
+"""No legal condition, on a table inside the policy, takes over half of its allowance."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushcount.audit.cases import Case, Table
+from hushcount.audit.lab import Lab
+from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.patches import swap, wrap
+from hushcount.audit.search import KNOWN, LIMIT, Search, described
+from mpc.predicate import In, Like, nodes_of
+from providers import pacing, probe
+from providers.keys import Keys
+from providers.policy import Timing
+from providers.scan import SLICE_BITS, Scan
+from providers.store import Snapshot
+
+_SEED = 0
+_MOST_BYTES = 40_000_000
+_LONGEST_SECONDS = 0.7
+
+_BY_CHARACTER = swap(pacing, "bytes_allowed", lambda timing: timing.characters)
+
+
+def check(effort: Effort) -> Check:
+    unwrapped = wrap(pacing, "slices_allowed", lambda real, rows: real(rows) - 1)
+    counted = [
+        Twin("a character priced as one byte", "bytes", [_BY_CHARACTER]),
+        Twin("no price for a window that wraps round", "slices", [unwrapped]),
+    ]
+    probes = [Probe(_count, counted)]
+    tried = "Counted the slices, rows and bytes of tables at the edge of their policy."
+    if trials := effort.pick(0, 80, 400):
+        timed = [
+            Twin("a price for parts alone", "ratio", [swap(pacing, "allowance", _by_parts)]),
+            Twin("lists compared value by value", "ratio", [wrap(Keys, "numbers_of", _one_by_one)]),
+        ]
+        probes.append(Probe(partial(_search, trials), timed))
+        tried += (
+            f" Then timed {trials} conditions and tables: {len(KNOWN)} known to be hard, and "
+            "seeded changes to the hardest so far."
+        )
+    return Check("allowance", "Reading a sample takes at most half of its wait.", tried, probes)
+
+
+def _count(lab: Lab, findings: Findings) -> None:
+    """No clock is read here. The larger table is the least of its size class."""
+    for people, one_in in ((100, 1), (2**SLICE_BITS, 3)):
+        table = Table(people, usual_rows=1, most_rows=1, characters=3)
+        window, timing = Case(table, (), one_in).window, table.timing
+        with tempfile.TemporaryDirectory(prefix="hushcount-audit-") as folder:
+            table.write(path := Path(folder) / "store.duckdb")
+            with closing(Snapshot(path)) as snapshot:
+                slices = [rows.raw[0][0] for rows in snapshot.scan(window, Scan(raw=("x0",)))]
+        rows = pacing.rows_allowed(people * window.share, timing)
+        longest = max(len(text.encode()) for texts in slices for text in texts)
+        for sign, used, allowed in (
+            ("rows", sum(map(len, slices)), rows),
+            ("slices", len(slices), pacing.slices_allowed(rows)),
+            ("bytes", longest, pacing.bytes_allowed(timing)),
+        ):
+            text = f"a scan met {used:,} {sign}, where its allowance covers {allowed:,.0f}"
+            findings.require(used <= allowed, sign, text)
+    findings.note("the allowance covered every slice, row and byte that was read")
+
+
+def _search(trials: int, lab: Lab, findings: Findings) -> None:
+    with tempfile.TemporaryDirectory(prefix="hushcount-audit-") as folder:
+        search = Search(Path(folder), _MOST_BYTES, _LONGEST_SECONDS * probe.machine_factor())
+        for trial in islice(search.trials(_SEED, findings.tick), trials):
+            findings.require(
+                trial.ratio <= LIMIT,
+                "ratio",
+                f"a scan used too much of its allowance: {described(trial)}. If that recurs on a "
+                f"quiet machine, set `slowness = {math.ceil(trial.ratio / LIMIT)}` under [timing]",
+            )
+    findings.note(f"the highest ratio of CPU time to allowance was {described(search.best[0])}")
+    findings.note(f"this machine's probe multiplies an allowance by {probe.machine_factor():g}")
+
+
+def _by_parts(scan: Scan, people: float, timing: Timing, *_: object) -> float:
+    """Counts a condition's parts, values and patterns, but not the bytes that they read."""
+    nodes = [node for condition in scan.conditions for node in nodes_of(condition)]
+    values = sum(len(node.values) for node in nodes if isinstance(node, In))
+    patterns = sum(isinstance(node, Like) for node in nodes)
+    rows = pacing.rows_allowed(people, timing)
+    planning = 4e-3 + len(nodes) * 4e-4 + values * 4e-6
+    each_row = 1.5e-7 + len(nodes) * 2e-8 + patterns * (2e-7 + timing.characters * 6e-9)
+    return pacing.slices_allowed(rows) * planning + rows * each_row
+
+
+def _one_by_one(real: Callable[..., Any], keys: Keys, values: NDArray[Any], known: Any) -> Any:
+    for key in keys.numbers:
+        np.equal(values, np.array(key, values.dtype))
+    return real(keys, values, known)
