@@ -106,6 +106,8 @@ class StoreInfo:
     #: Of a text file, and whether the operator gave it.
     encoding: str | None = None
     encoding_stated: bool = False
+    #: What the federation file declared at the load.
+    population: int | None = None
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -131,4 +133,5 @@ class StoreInfo:
             keyed=bool(raw.get("keyed")),
             encoding=None if encoding is None else codecs.lookup(encoding).name,
             encoding_stated=bool(raw.get("encoding_stated")),
+            population=int(raw.get("population") or 0) or None,
         )

@@ -81,11 +81,13 @@ class Provider:
         self._refusals = Throttle(self.policy.limits.queries_per_hour)
         self.turn = Turn()
         self._digests: WeakKeyDictionary[Snapshot, str] = WeakKeyDictionary()
+        self._first_load: str | None = None
 
     def prepare(self) -> None:
         """An old store is read whole for its digest. That is never done in a call, to be timed."""
+        snapshot = self.store.snapshot()
+        self._first_load = snapshot.info.load_id
         if self.me.federation.same_people:
-            snapshot = self.store.snapshot()
             self._digests[snapshot] = snapshot.people_digest
 
     def describe(self, analyst: str, hello: wire.Hello) -> Description:
@@ -204,7 +206,14 @@ class Provider:
     def _snapshot(self) -> Snapshot:
         try:
             snapshot = self.store.snapshot()
-            check_fit(snapshot.info, self.me.federation)
+            info, federation = snapshot.info, self.me.federation
+            # Even if it fits, or this refusal would say on which side of the population it lies.
+            if info.load_id != self._first_load and (info.population or 0) > federation.population:
+                raise InputError(
+                    "the data was loaded under a larger population than the daemon's federation "
+                    "file has. Restart the daemon."
+                )
+            check_fit(info, federation)
         except InputError as error:
             log.error("%s", error)
             raise UnavailableError(

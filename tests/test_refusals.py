@@ -31,7 +31,7 @@ from mpc.plan import Plan
 from mpc.predicate import EVERYONE, Compare, Operator
 from mpc.window import RING, WHOLE, Window
 from mpc.wire import hushcount_pb2 as wire
-from tests.sites import GENEROUS, all_of, eventually, numbered
+from tests.sites import GENEROUS, all_of, command, eventually, numbered
 
 PAIR = {"a": numbered(500), "b": numbered(500)}
 
@@ -322,6 +322,22 @@ def test_data_that_does_not_fit_is_refused_without_showing_its_size(make_site):
     site.unhost("a")
     with pytest.raises(hushcount.InputError, match="holds 497 people"):
         site.host("a")
+
+
+@pytest.mark.parametrize("people", [100, 101])
+def test_a_load_for_a_larger_population_waits_for_a_restart_whatever_its_size(make_site, people):
+    site = make_site({"a": numbered(100)}).host()
+    folder, analyst = site.folders["a"].path, site.connect()
+    site.rejoin("a", population=200)
+    (source := site.root / "a.csv").write_text(
+        "id,x\n" + "".join(f"{n},7\n" for n in range(people))
+    )
+    assert command("load", source, "--id", "id", "--dir", folder).returncode == 0
+    assert "data is not ready" in analyst.status()["a"].error
+    # A store that is there at the start is judged by its size, so a population can be lowered.
+    site.unhost("a")
+    site.adopt(replace(site.federation, population=150))
+    assert site.host().connect().status()["a"].reachable
 
 
 def test_health_checks_and_metrics(make_site):

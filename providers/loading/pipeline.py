@@ -84,6 +84,7 @@ def load(
                 keyed=table.keyed,
                 encoding=table.encoding,
                 encoding_stated=table.encoding_stated,
+                population=population,
             )
             writer.finish(
                 info, lambda share: report("Sorting", int(share * survey.kept), survey.kept)
