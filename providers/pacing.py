@@ -57,9 +57,17 @@ def priced(seconds: float, timing: Timing) -> float:
 def paced(work: Callable[[], Result], seconds: float, pause: Callable[[float], object]) -> Result:
     """Returns after `seconds`, or after twice or four times that, and so on. 0 holds nothing."""
     started, cpu_before = time.monotonic(), time.thread_time()
-    result = work()
-    if not seconds:
-        return result
+    try:
+        return work()
+    finally:
+        # A failure waits too, or its time would show how many rows came before it.
+        if seconds:
+            _wait_out(seconds, started, cpu_before, pause)
+
+
+def _wait_out(
+    seconds: float, started: float, cpu_before: float, pause: Callable[[float], object]
+) -> None:
     # By CPU time, because a busy machine's delays owe nothing to this data.
     if time.thread_time() - cpu_before > seconds:
         log.warning(
@@ -70,4 +78,3 @@ def paced(work: Callable[[], Result], seconds: float, pause: Callable[[float], o
     while seconds < taken:
         seconds *= 2
     pause(seconds - taken)
-    return result

@@ -17,7 +17,7 @@ from mpc.net.dialling import Connection
 from mpc.noise import Draw
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.hushcount_pb2_grpc import ProviderStub
-from providers import drawing, session, turn
+from providers import drawing, pacing, session, turn
 from providers.daemon import serving
 from tests.sites import all_of, eventually, numbered
 
@@ -110,6 +110,19 @@ def test_a_draw_takes_a_fixed_time(monkeypatch, work, whole):
     noise = SimpleNamespace(draw=lambda: waits.append(work * unit) or Draw(3, 5))
     assert drawing.held_draw(noise) == Draw(3, 5)
     assert sum(waits) == pytest.approx(whole * unit)
+
+
+def test_a_read_that_fails_is_held_like_any_other(monkeypatch):
+    def fail():
+        waits.append(0.25)
+        raise MemoryError
+
+    waits = []
+    clock = SimpleNamespace(monotonic=lambda: sum(waits), thread_time=lambda: sum(waits))
+    monkeypatch.setattr(pacing, "time", clock)
+    with pytest.raises(MemoryError):
+        pacing.paced(fail, 1, waits.append)
+    assert sum(waits) == 1
 
 
 def test_a_daemon_holds_every_draw(make_site, monkeypatch):
