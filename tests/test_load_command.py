@@ -73,7 +73,8 @@ def test_options_for_one_column_and_the_policy(folder, tmp_path):
     for words in ("a integer, decimal point", "b number, decimal comma", ", not offered"):
         assert words in shown
     assert "--offer 'own'" in result.stderr and "characters = 500" in result.stderr
-    assert run(*line).stdout == result.stdout
+    again = json.loads(run(*line, "--json").stdout)
+    assert (again["conventions"], again["unoffered"]) == ({"a": "point", "b": "comma"}, ["own"])
     for wrong in ("--afresh", "--century-start=c=soon", "--date-order=c=dmy"):
         with pytest.raises(InputError, match=r"is ambiguous|four digits|must be one of"):
             run(*line, wrong)

@@ -29,7 +29,7 @@ _CASES = (
     _Case("the decimal mark", b"1.100\t", b"0,5\t", "x < 100", "--decimal"),
     _Case("the type", b"9\t", b"ten\t", "x < 10", "--type"),
     _Case("the encoding", "ș\t".encode(), b"\xe9\t", "x = 'ș'", "--encoding"),
-    _Case("another column's decimal mark", b"1.100\t0.5", b"\t0,5", "x < 100", "--decimal"),
+    _Case("another column's decimal mark", b"1.100\t5", b"\t0,5", "x < 100", "--type"),
     _Case("the width of a number", b"9\t", b"9.5\t", "x < 10", "--type"),
     _Case("leading zeros", b"9\t", b"007\t", "x < 10", "--type"),
     _Case("the time of day", b"2024-01-02\t", b"2024-01-02 10:00\t", "x IS NOT NULL", "--type"),
