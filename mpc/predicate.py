@@ -31,8 +31,8 @@ MAX_TOTAL_TEXT_BYTES = 768 * 1024
 MAX_PATTERNS = 64
 MAX_PATTERN_LENGTH = 256
 MAX_TOTAL_PATTERN_LENGTH = 2_048
-#: `%` in one pattern, and `_` after its first `%`. These multiply the states that RE2 must tell
-#: apart, and past its cache of them it is many times slower on a long value.
+#: `%` in one pattern, and `_` after its first `%`. Older daemons match with an automaton, whose
+#: states these multiply.
 MAX_RUN_WILDCARDS = 10
 MAX_FLOATING_WILDCARDS = 10
 MAX_TOTAL_FLOATING_WILDCARDS = 64

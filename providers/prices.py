@@ -1,6 +1,6 @@
 """The most that a scan can cost, in seconds of one core of the reference machine.
 
-Each price is two to three times the worst that `benchmarks/reply_time.py` has found for that work,
+Each price is over twice the worst that `benchmarks/reply_time.py` has found for that work,
 with nothing in DuckDB's cache and every text as long as the policy allows. Run it after any change
 to the store.
 """
@@ -42,9 +42,9 @@ def price(scan: Scan, characters: int, size: int, columns: Schema | None) -> Pri
     tasks = tasks_of(scan, lambda name: kinds.get(name, ColumnType.TEXT))
     total = Price()
     # Everyone's position and point, and finding the people among the rows.
-    total.add(once=7500 * _US, row=230 * _NS)
+    total.add(once=9000 * _US, row=260 * _NS)
     # A query, on a table of up to 2,000 columns. Their true number may not be public.
-    total.add(math.ceil(len(tasks) / TASKS_IN_A_READ) or 1, slice=3500 * _US, row=30 * _NS)
+    total.add(math.ceil(len(tasks) / TASKS_IN_A_READ) or 1, slice=4000 * _US, row=30 * _NS)
     parts = sum(1 for condition in scan.conditions for _ in nodes_of(condition))
     total.add(parts, once=30 * _US, slice=20 * _US, row=3 * _NS)
     for task in tasks:
@@ -56,11 +56,11 @@ def price(scan: Scan, characters: int, size: int, columns: Schema | None) -> Pri
 
 
 def _add_read(total: Price, kind: ColumnType, size: int) -> None:
-    total.add(once=200 * _US, slice=500 * _US, row=50 * _NS)
+    total.add(once=1000 * _US, slice=1300 * _US, row=90 * _NS)
     if kind is ColumnType.TEXT:
         total.add(row=100 * _NS)
         # A row's bytes cost most until DuckDB has filled its memory and begins to use it again.
-        total.add(min(size, SHORT_TEXT), once=_FIRST_ROWS * 2.0 * _NS)
+        total.add(min(size, SHORT_TEXT), once=_FIRST_ROWS * 3.2 * _NS)
         each = 0.6 if size <= SHORT_TEXT else 4.0
         total.add(size, slice=_EDGE_ROWS * each * _NS, row=each * _NS)
 
@@ -77,7 +77,7 @@ def _add_column(total: Price, task: ColumnTask, characters: int, size: int) -> N
     is_text = task.kind is ColumnType.TEXT
     for _, name, text in task.passes:
         length = len(text.encode())
-        compared = 6.5 * size if name == "contains" else 0.12 * min(length, size)
+        compared = 8.0 * size if name == "contains" else 0.12 * min(length, size)
         total.add(once=length * 10 * _NS, slice=250 * _US + length * 30 * _NS)
         total.add(row=(30 + compared) * _NS)
     if task.is_fetched and is_text:
@@ -92,7 +92,7 @@ def _add_column(total: Price, task: ColumnTask, characters: int, size: int) -> N
 
 def _add_fetch(total: Price, characters: int, size: int) -> None:
     """Making a Python string of each value."""
-    total.add(row=(500 + 4.0 * size + 16 * characters) * _NS)
+    total.add(row=(500 + 5.0 * size + 16 * characters) * _NS)
 
 
 def _add_patterns(total: Price, task: ColumnTask, characters: int) -> None:
@@ -110,7 +110,7 @@ def _add_search(total: Price, task: ColumnTask, characters: int, size: int) -> N
     values += [key for lookup in task.lookups for key in lookup.keys]
     tables = len(task.lists) + len(task.lookups)
     total.add(len(values), once=(14 if task.kind in _TIMES else 5) * _US)
-    total.add(tables, once=20 * _US + len(task.keys.numbers) * 4 * _NS, row=4 * _NS)
+    total.add(tables, once=70 * _US + len(task.keys.numbers) * 4 * _NS, row=4 * _NS)
     total.add(len(task.lookups), row=10 * _NS)
     total.add(slice=200 * _US, row=40 * _NS)
     if task.kind is not ColumnType.TEXT:

@@ -34,6 +34,7 @@ KNOWN = (
     Case(Table(alphabet="many", most_rows=2000), (Clause("ilike", 4, 100, runs=10, blanks=10),)),
     Case(Table(characters=4, alphabet="mixed"), (Clause("lookup", 1, 4000),)),
     Case(_INTEGERS, (Clause("list", 999, 10),)),
+    Case(replace(_INTEGERS, people=300_000, width=9), (Clause("compare", 9),), one_in=100),
     Case(replace(_INTEGERS, people=2**17, usual_rows=1, most_rows=1), (Clause("compare"),)),
     Case(replace(_INTEGERS, most_rows=1, width=60), (Clause("number", 60),)),
     Case(replace(_INTEGERS, most_rows=1, unread=1999), (Clause("compare"),)),
