@@ -12,4 +12,9 @@ CHECK_NAMES = (
     "cheating",
     "identity",
     "malformed",
+    "allowance",
+    "readings",
+    "names",
+    "membership",
+    "subgroup",
 )
