@@ -20,9 +20,9 @@ import numpy as np
 from scipy.stats import binom
 
 from benchmarks.simulation import SHAPES, Crowd, MemoryChain
-from coordinator import heuristic, planner
-from coordinator.chain import Chain
-from coordinator.design import Design
+from coordinator.accuracy import heuristic, planner
+from coordinator.accuracy.chain import Chain
+from coordinator.accuracy.design import Design
 from coordinator.options import Options
 
 POPULATION = 100_000

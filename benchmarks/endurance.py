@@ -16,9 +16,9 @@ from random import Random
 import pytest
 
 import hushcount
-from hushcount.folder import Folder
-from tests import faults
-from tests.sites import GENEROUS, Site, all_of, numbered
+from hushcount.party.folder import Folder
+from tests.support import faults
+from tests.support.sites import GENEROUS, Site, all_of, numbered
 
 PAIR = {"a": numbered(2000), "b": numbered(2000)}
 ROUTES = ("direct", "relay")

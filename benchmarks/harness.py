@@ -11,9 +11,9 @@ import duckdb
 import psutil
 
 import hushcount
-from hushcount.daemons import Daemon
-from hushcount.sandbox import Sandbox, prepare
-from mpc.workers import cores
+from hushcount.trial.daemons import Daemon
+from hushcount.trial.sandbox import Sandbox, prepare
+from mpc.crypto.workers import cores
 from providers.loading import LoadOptions
 
 

@@ -20,7 +20,7 @@ from pathlib import Path
 import phe
 
 from benchmarks import harness
-from mpc import lanes
+from mpc.crypto import lanes
 from mpc.engines.paillier import costs, elgamal
 from mpc.engines.paillier.cipher import Evaluation, PrivateKey
 

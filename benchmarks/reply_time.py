@@ -12,11 +12,12 @@ import time
 from pathlib import Path
 
 from benchmarks.harness import machine
-from hushcount.audit.search import KNOWN, LIMIT, Search, described
-from mpc.predicate import AllOf, Compare, In, Like, Operator
-from providers import pacing, probe
+from hushcount.audit.harness.slowest_scan import KNOWN, LIMIT, Search, described
+from mpc.query.predicate import AllOf, Compare, In, Like, Operator
 from providers.policy import Timing
-from providers.scan import Scan
+from providers.queries import pacing
+from providers.store import probe
+from providers.store.scan import Scan
 
 ORDINARY = {
     "`age > 40`": Compare("age", Operator.GREATER, 40),

@@ -1,7 +1,7 @@
 """An engine without encryption or daemons, for running the real planner and heuristic many times.
 
 People are counted by *pattern*: bit i is set where provider i's predicate holds. The noise has the
-distribution of `mpc.noise`, but comes from a seed.
+distribution of `mpc.privacy.noise`, but comes from a seed.
 """
 
 from __future__ import annotations
@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from coordinator.chain import Census
-from coordinator.design import Design
+from coordinator.accuracy.chain import Census
+from coordinator.accuracy.design import Design
 from mpc.engines.base import Members
-from mpc.noise import Noise
+from mpc.privacy.noise import Noise
 
 SHAPES = ("independent", "correlated", "opposed")
 

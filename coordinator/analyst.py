@@ -7,20 +7,21 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from coordinator import heuristic, membership, planner, sql
-from coordinator.answer import Answer, Explanation
-from coordinator.conversation import Conversation, Progress
-from coordinator.design import Design
+from coordinator.accuracy import heuristic, membership, planner
+from coordinator.accuracy.design import Design
+from coordinator.accuracy.windows import least_asked
 from coordinator.options import Options
-from coordinator.remote import Remote
-from coordinator.windows import least_asked
-from mpc import codec
-from mpc.codec import Description
+from coordinator.results.answer import Answer, Explanation
+from coordinator.rounds.conversation import Conversation, Progress
+from coordinator.rounds.remote import Remote
+from coordinator.sql import parser
 from mpc.errors import BudgetError, HushcountError, ReloadedError
-from mpc.federation import Federation
+from mpc.messages import codec
+from mpc.messages.codec import Description
 from mpc.net.dialling import at_once
-from mpc.plan import QUERY_ID_BYTES, Plan
-from mpc.predicate import Predicate
+from mpc.parties.federation import Federation
+from mpc.query.plan import QUERY_ID_BYTES, Plan
+from mpc.query.predicate import Predicate
 
 #: Between our look and our request, another query may take a window's last budget, or a provider
 #: may load other people.
@@ -101,13 +102,13 @@ class Analyst:
     def survey(self, names: Sequence[str]) -> dict[str, Description | HushcountError]:
         return at_once(lambda name: self.remotes[name].describe(self.patience), names)
 
-    def _understand(self, text: str, options: Options) -> tuple[sql.Query, Design]:
+    def _understand(self, text: str, options: Options) -> tuple[parser.Query, Design]:
         federation = self.federation
-        query = sql.parse(text, list(federation.providers))
+        query = parser.parse(text, list(federation.providers))
         k = len(query.providers)
         return query, planner.design(options, federation.population, federation.same_people, k)
 
-    def _draft(self, query: sql.Query, design: Design) -> _Draft:
+    def _draft(self, query: parser.Query, design: Design) -> _Draft:
         descriptions = {}
         for name, outcome in self.survey(query.providers).items():
             if isinstance(outcome, HushcountError):

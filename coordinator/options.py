@@ -9,8 +9,8 @@ from fractions import Fraction
 
 from mpc.engines import ENGINE_NAMES, engine_named
 from mpc.errors import InputError, printable, suggestion
-from mpc.plan import MAX_EPSILON
-from mpc.terms import ROUTES
+from mpc.query.plan import MAX_EPSILON
+from mpc.query.terms import ROUTES
 
 BOUNDS = ("exact", "serfling", "hoeffding-kl", "hoeffding")
 

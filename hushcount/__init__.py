@@ -13,8 +13,8 @@ from mpc import RELEASE
 from mpc.errors import BudgetError, HushcountError, InputError, RefusedError, UnavailableError
 
 if TYPE_CHECKING:
-    from coordinator.answer import Answer, Explanation, Step
-    from coordinator.standing import ProviderStatus
+    from coordinator.results.answer import Answer, Explanation, Step
+    from coordinator.results.status import ProviderStatus
     from hushcount.client import Federation, connect
 
 __version__ = RELEASE
@@ -35,10 +35,10 @@ __all__ = [
 
 # Loaded on first use, so that `hushcount --help` does not wait for gRPC.
 _HOMES = {
-    "Answer": "coordinator.answer",
-    "Explanation": "coordinator.answer",
-    "Step": "coordinator.answer",
-    "ProviderStatus": "coordinator.standing",
+    "Answer": "coordinator.results.answer",
+    "Explanation": "coordinator.results.answer",
+    "Step": "coordinator.results.answer",
+    "ProviderStatus": "coordinator.results.status",
     "Federation": "hushcount.client",
     "connect": "hushcount.client",
 }

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hushcount.commands import audit, load, provider, query, setup, status, trial
-from hushcount.terminal import note, say
+from hushcount.output.terminal import note, say
 from mpc.errors import HushcountError, InputError
 
 app = typer.Typer(

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Literal, Self, TypedDict, Unpack, overload
 
 from coordinator.analyst import Analyst
-from coordinator.answer import Answer, Explanation
-from coordinator.conversation import Progress
 from coordinator.options import Options
-from coordinator.remote import GrpcRemote
-from coordinator.standing import ProviderStatus
-from hushcount.folder import Folder
+from coordinator.results.answer import Answer, Explanation
+from coordinator.results.status import ProviderStatus
+from coordinator.rounds.conversation import Progress
+from coordinator.rounds.remote import GrpcRemote
+from hushcount.party.folder import Folder
 from mpc.errors import InputError
-from mpc.federation import Membership
+from mpc.parties.federation import Membership
 
 
 class QueryOptions(TypedDict, total=False):
@@ -101,7 +101,7 @@ class Federation:
         if plot is None:
             return self._analyst.count(query, parsed, progress)
 
-        from hushcount.plot import check_target, plot_bounds
+        from hushcount.output.plot import check_target, plot_bounds
 
         check_target(Path(plot))
         answer = self._analyst.count(query, parsed, progress)

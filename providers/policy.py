@@ -9,17 +9,17 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from mpc import documents
-from mpc.address import Address
 from mpc.engines import ENGINE_NAMES, engine_named
 from mpc.errors import InputError, printable, suggestion
-from mpc.federation import Federation
-from mpc.noise import Cost
-from mpc.plan import MAX_EPSILON
-from mpc.predicate import MAX_NODES
-from mpc.schema import Schema
-from mpc.terms import ROUTES, Terms
-from providers.layout import StoreInfo
+from mpc.parties import documents
+from mpc.parties.address import Address
+from mpc.parties.federation import Federation
+from mpc.privacy.noise import Cost
+from mpc.query.plan import MAX_EPSILON
+from mpc.query.predicate import MAX_NODES
+from mpc.query.schema import Schema
+from mpc.query.terms import ROUTES, Terms
+from providers.store.layout import StoreInfo
 
 POLICY_FORMAT = 1
 

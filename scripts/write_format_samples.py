@@ -1,7 +1,7 @@
 """Writes a small sample of every stored format: `python scripts/write_format_samples.py DIR`.
 
 Run it into a new folder of tests/formats/ whenever a format changes, and never touch the old ones:
-tests/test_formats.py opens them all. The keys in a sample protect nothing.
+tests/hushcount/party/test_formats.py opens them all. The keys in a sample protect nothing.
 """
 
 import gzip
@@ -11,9 +11,9 @@ import tempfile
 from pathlib import Path
 
 import hushcount
-from hushcount import enrolment
-from hushcount.daemons import free_addresses, running
-from hushcount.folder import Folder
+from hushcount.party import enrolment
+from hushcount.party.folder import Folder
+from hushcount.trial.daemons import free_addresses, running
 from providers.loading import LoadOptions, load
 
 TABLE = """\

@@ -28,7 +28,7 @@ def outside_data():
 @pytest.fixture
 def make_site(tmp_path_factory):
     """Makes federations, and stops whatever they started when the test ends."""
-    from tests.sites import Site
+    from tests.support.sites import Site
 
     with ExitStack() as stack:
         yield lambda tables, **options: stack.enter_context(

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from benchmarks.simulation import Crowd, MemoryChain
-from coordinator import heuristic, planner
-from coordinator.design import Design
+from coordinator.accuracy import heuristic, planner
+from coordinator.accuracy.design import Design
 from coordinator.options import Options
-from mpc.window import RING, position, width_for
+from mpc.privacy.window import RING, position, width_for
 
 #: The paper averages over this many runs.
 RUNS = 10

@@ -17,8 +17,8 @@ from benchmarks.experiments.bench import (
     planned,
     with_deviations,
 )
-from coordinator import heuristic
-from coordinator.design import Design
+from coordinator.accuracy import heuristic
+from coordinator.accuracy.design import Design
 
 RATE = 0.9
 SPLIT_POPULATION = 1_000_000

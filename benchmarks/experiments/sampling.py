@@ -21,8 +21,8 @@ from benchmarks.experiments.bench import (
     positions_of,
     with_deviations,
 )
+from coordinator.accuracy.tails import Hoeffding, Serfling, sample_size
 from coordinator.options import BOUNDS
-from coordinator.tails import Hoeffding, Serfling, sample_size
 
 DATASETS = np.arange(1, 11)
 RATIOS = (0.01, 0.05, 0.1, 0.2)

@@ -14,7 +14,7 @@ import psutil
 from benchmarks import harness
 from benchmarks.speed import peers
 from benchmarks.speed.parts import PARTS, Bench
-from mpc import lanes
+from mpc.crypto import lanes
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -7,8 +7,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
-from mpc import lanes
-from mpc.workers import cores
+from mpc.crypto import lanes
+from mpc.crypto.workers import cores
 
 _CALLS, _BURSTS = 2000, 15
 

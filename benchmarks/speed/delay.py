@@ -13,10 +13,10 @@ from pathlib import Path
 import hushcount
 from benchmarks import harness
 from benchmarks.speed.queries import OPTIONS, check
-from hushcount import enrolment
-from hushcount.daemons import free_addresses
-from hushcount.folder import Folder
-from mpc.address import Address
+from hushcount.party import enrolment
+from hushcount.party.folder import Folder
+from hushcount.trial.daemons import free_addresses
+from mpc.parties.address import Address
 
 #: Seconds each way.
 DELAY = 0.05

@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from mpc.lanes import FAST_PATH
+from mpc.crypto.lanes import FAST_PATH
 
 KINDS = {"whole": "whole table", "sampled": "sampled"}
 

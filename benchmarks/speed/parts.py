@@ -7,7 +7,7 @@ from statistics import median
 from benchmarks import harness
 from benchmarks.speed import bare, delay, peers, queries
 from benchmarks.speed.tables import Tables
-from mpc.workers import cores
+from mpc.crypto.workers import cores
 
 PROVIDER_COUNTS = (2, 3, 4, 8, 16)
 

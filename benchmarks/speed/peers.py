@@ -9,7 +9,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from hushcount.daemons import free_addresses
+from hushcount.trial.daemons import free_addresses
 
 DRIVERS = Path(__file__).parent / "drivers"
 _MOST_SECONDS = 1800

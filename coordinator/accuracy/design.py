@@ -11,13 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from coordinator.interval import Ruler, Span, normal_deviations
+from coordinator.accuracy.interval import Ruler, Span, normal_deviations
+from coordinator.accuracy.noise_sums import SILENCE, SLACK, Spread, spread_of
+from coordinator.accuracy.search import first_positive
+from coordinator.accuracy.tails import SAMPLES, Binomial, Sample
 from coordinator.options import Options
-from coordinator.search import first_positive
-from coordinator.spread import SILENCE, SLACK, Spread, spread_of
-from coordinator.tails import SAMPLES, Binomial, Sample
-from mpc.plan import Schedule
-from mpc.window import RING
+from mpc.privacy.window import RING
+from mpc.query.plan import Schedule
 
 #: Shares of the whole risk. A radius grows only as the log of its risk, so these can be small.
 _EARLY_SHARE = 0.05

@@ -11,12 +11,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from coordinator.chain import Census, Chain
-from coordinator.design import Design
-from coordinator.interval import Span
-from coordinator.spread import spread_of
+from coordinator.accuracy.chain import Census, Chain
+from coordinator.accuracy.design import Design
+from coordinator.accuracy.interval import Span
+from coordinator.accuracy.noise_sums import spread_of
 from mpc.engines.base import Members
-from mpc.noise import Noise
+from mpc.privacy.noise import Noise
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from coordinator.search import concave_ceiling, first_positive
-from coordinator.spread import SLACK, Spread
-from coordinator.tails import Sample
+from coordinator.accuracy.noise_sums import SLACK, Spread
+from coordinator.accuracy.search import concave_ceiling, first_positive
+from coordinator.accuracy.tails import Sample
 
 
 @dataclass(frozen=True)

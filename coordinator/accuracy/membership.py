@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from coordinator.standing import ProviderStatus
-    from mpc.codec import Description
+    from coordinator.results.status import ProviderStatus
+    from mpc.messages.codec import Description
 
 
 def doubts(providers: Mapping[str, Description | ProviderStatus]) -> tuple[str, ...]:

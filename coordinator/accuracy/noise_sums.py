@@ -1,4 +1,4 @@
-"""How far a sum of noises strays: the distribution of `mpc.noise`'s `z - X`, added up."""
+"""How far a sum of noises strays: the distribution of `mpc.privacy.noise`'s `z - X`, added up."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.noise import Noise
+from mpc.privacy.noise import Noise
 
 #: Added to every tail. It covers the ends that are cut off, here and in `tails`, and rounding.
 SLACK = 1e-12

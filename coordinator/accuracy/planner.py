@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from coordinator.design import Design
-from coordinator.interval import normal_deviations
+from coordinator.accuracy.design import Design
+from coordinator.accuracy.interval import normal_deviations
+from coordinator.accuracy.search import first_positive
 from coordinator.options import Options
-from coordinator.search import first_positive
 from mpc.engines import engine_named
 from mpc.errors import InputError, RefusedError
-from mpc.noise import Cost
-from mpc.plan import MAX_EPSILON, MAX_PROVIDERS, Schedule
-from mpc.window import RING, SMALLEST_SAMPLE, width_for
+from mpc.privacy.noise import Cost
+from mpc.privacy.window import RING, SMALLEST_SAMPLE, width_for
+from mpc.query.plan import MAX_EPSILON, MAX_PROVIDERS, Schedule
 
 __all__ = ["Design", "design"]
 

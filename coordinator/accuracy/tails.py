@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from coordinator.search import first_positive
+from coordinator.accuracy.search import first_positive
 
 Counts = NDArray[np.int64]
 Reals = NDArray[np.float64]

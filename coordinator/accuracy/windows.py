@@ -14,8 +14,8 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from mpc.codec import Description
-from mpc.window import RING, Window
+from mpc.messages.codec import Description
+from mpc.privacy.window import RING, Window
 
 
 def least_asked(

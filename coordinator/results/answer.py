@@ -11,8 +11,8 @@ from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coordinator.design import Design
-    from coordinator.heuristic import Outcome
+    from coordinator.accuracy.design import Design
+    from coordinator.accuracy.heuristic import Outcome
 
 #: An interval is wide beside its answer once half of it passes this share of the estimate.
 _WIDE = 0.25
@@ -76,7 +76,7 @@ class Answer:
         bytes: int,
         notes: Sequence[str] = (),
     ) -> Answer:
-        from coordinator.heuristic import bounds
+        from coordinator.accuracy.heuristic import bounds
 
         interval = outcome.interval
         # Stopping early makes the last stage the answer. Otherwise the answer comes after it.
@@ -119,7 +119,7 @@ class Answer:
 
 
 def _parts_of_error(design: Design, outcome: Outcome) -> tuple[float, float, float]:
-    from coordinator.heuristic import scale
+    from coordinator.accuracy.heuristic import scale
 
     half, each = outcome.interval.width / 2, scale(design, outcome.sizes)
     size = outcome.sizes.middle if outcome.sizes else None
@@ -134,7 +134,7 @@ def _parts_of_error(design: Design, outcome: Outcome) -> tuple[float, float, flo
 
 
 def _hint(design: Design, outcome: Outcome, noise_error: float) -> str | None:
-    from mpc.window import RING
+    from mpc.privacy.window import RING
 
     half = outcome.interval.width / 2
     if half <= _WIDE * outcome.estimate:
@@ -205,7 +205,7 @@ class Explanation:
         obstacles: Sequence[str],
         notes: Sequence[str] = (),
     ) -> Explanation:
-        from coordinator.interval import Span
+        from coordinator.accuracy.interval import Span
 
         options, schedule = design.options, design.schedule
         releases = {"matches": schedule.matches, "misses": schedule.misses}
@@ -243,8 +243,8 @@ class Explanation:
 
 
 def _seconds(design: Design, paths: Mapping[str, str]) -> float:
-    from mpc.plan import QUERY_ID_BYTES, Plan
-    from mpc.window import Window
+    from mpc.privacy.window import Window
+    from mpc.query.plan import QUERY_ID_BYTES, Plan
 
     options = design.options
     plan = Plan(

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from mpc.codec import Description
 from mpc.errors import HushcountError
-from mpc.federation import Party
+from mpc.messages.codec import Description
+from mpc.parties.federation import Party
 
 
 @dataclass(frozen=True)

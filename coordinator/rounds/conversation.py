@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import TracebackType
 from typing import Self, TypeAlias
 
-from coordinator.chain import Census
-from coordinator.remote import Remote
-from coordinator.switchboard import Switchboard
-from mpc import codec, predicate_wire
+from coordinator.accuracy.chain import Census
+from coordinator.rounds.remote import Remote
+from coordinator.rounds.streams import Switchboard
 from mpc.engines.base import ANALYST, Link, Members
 from mpc.errors import QueryClosedError
-from mpc.plan import Plan
-from mpc.predicate import Predicate
+from mpc.messages import codec, predicate_wire
+from mpc.query.plan import Plan
+from mpc.query.predicate import Predicate
 from mpc.wire import hushcount_pb2 as wire
 
 #: Takes the phase, the work done in it, and its total where that is known.

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from mpc import codec
-from mpc.codec import Description
 from mpc.errors import ProtocolError, blamed
-from mpc.federation import Membership
+from mpc.messages import codec
+from mpc.messages.codec import Description
 from mpc.net.dialling import Connection
+from mpc.parties.federation import Membership
 from mpc.wire.hushcount_pb2 import Reply, Request
 
 # isort: split

@@ -12,10 +12,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 
-from coordinator.remote import Remote, Stream
+from coordinator.rounds.remote import Remote, Stream
 from mpc.engines.base import ANALYST
 from mpc.errors import HushcountError, ProtocolError, UnavailableError, blamed
-from mpc.mailbox import Chunk, Mailbox
+from mpc.messages.mailbox import Chunk, Mailbox
 from mpc.wire import hushcount_pb2 as wire
 
 _BEAT_SECONDS = 0.5

@@ -15,10 +15,10 @@ from typing import Any, TypeAlias
 
 from sqlglot import exp
 
-from coordinator import sql_values
-from coordinator.sql_syntax import Node, require_only, unsupported, unwrapped
+from coordinator.sql import literals
+from coordinator.sql.syntax import Node, require_only, unsupported, unwrapped
 from mpc.errors import InputError, printable
-from mpc.predicate import (
+from mpc.query.predicate import (
     NOBODY,
     AllOf,
     AnyOf,
@@ -30,7 +30,7 @@ from mpc.predicate import (
     Operator,
     Predicate,
 )
-from mpc.schema import ColumnType
+from mpc.query.schema import ColumnType
 
 _OPERATORS: dict[type, Operator] = {
     exp.EQ: Operator.EQUAL,
@@ -147,7 +147,7 @@ class Reader:
         if isinstance(node, exp.Column):
             return Test((self._name(node),), lambda column: _flag(column, truth))
         if isinstance(node, exp.Boolean | exp.Null):
-            return _constant(sql_values.literal(node) is truth)
+            return _constant(literals.literal(node) is truth)
         raise unsupported(node, "Write a condition, such as census.age >= 30.")
 
     def _compare(self, left: Node, sign: Operator, right: Node, truth: bool) -> Condition:
@@ -159,13 +159,13 @@ class Reader:
             return Test(names, lambda a, b: CompareColumns(a.name, sign, b.name), equates)
         if isinstance(right, exp.Column):
             return self._compare(right, _FORMS[sign][1], left, True)
-        value = sql_values.literal(right)
+        value = literals.literal(right)
         if isinstance(left, exp.Column):
             name = self._name(left)
             if value is None:
                 return Test((name,), lambda _: NOBODY)
-            return Test((name,), lambda c: sql_values.comparison(c.name, c.kind, sign, value))
-        other = sql_values.literal(left)
+            return Test((name,), lambda c: literals.comparison(c.name, c.kind, sign, value))
+        other = literals.literal(left)
         if value is None or other is None:
             return _constant(False)
         if type(value) is not type(other):
@@ -180,11 +180,11 @@ class Reader:
             return _group(
                 not truth, (self._compare(subject, Operator("="), i, truth) for i in items)
             )
-        listed = [sql_values.literal(item) for item in items]
+        listed = [literals.literal(item) for item in items]
         values = [value for value in listed if value is not None]
 
         def build(column: Column) -> Predicate:
-            among = sql_values.membership(column.name, column.kind, values)
+            among = literals.membership(column.name, column.kind, values)
             if truth:
                 return among
             # With a NULL in the list, NOT IN is never true.
@@ -201,7 +201,7 @@ class Reader:
             raise unsupported(node, "LIKE takes a column and a pattern in single quotes.")
         if escape is not None and not (escape.is_string and len(escape.name) == 1):
             raise unsupported(escape, "ESCAPE takes one character, in single quotes.")
-        pattern = sql_values.pattern(text.name, None if escape is None else escape.name)
+        pattern = literals.pattern(text.name, None if escape is None else escape.name)
         wanted, ignore_case = truth != bool(node.args.get("negate")), isinstance(node, exp.ILike)
 
         def build(column: Column) -> Predicate:
@@ -221,7 +221,7 @@ class Reader:
         node = unwrapped(node)
         if isinstance(node, exp.Column):
             return Test((self._name(node),), lambda column: IsNull(column.name))
-        return _constant(sql_values.literal(node) is None)
+        return _constant(literals.literal(node) is None)
 
     def _same(self, node: Node) -> Condition:
         equal = self._compare(node.this, Operator.EQUAL, node.expression, True)

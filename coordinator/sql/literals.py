@@ -17,10 +17,20 @@ from typing import TypeAlias
 
 from sqlglot import exp
 
-from coordinator.sql_syntax import Node, require_only, unsupported, unwrapped
+from coordinator.sql.syntax import Node, require_only, unsupported, unwrapped
 from mpc.errors import InputError, printable
-from mpc.predicate import INTEGERS, NOBODY, Compare, In, IsNull, Not, Operator, Predicate, Value
-from mpc.schema import ColumnType
+from mpc.query.predicate import (
+    INTEGERS,
+    NOBODY,
+    Compare,
+    In,
+    IsNull,
+    Not,
+    Operator,
+    Predicate,
+    Value,
+)
+from mpc.query.schema import ColumnType
 
 Literal: TypeAlias = str | Decimal | bool | datetime
 

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from coordinator import sql_syntax
-from coordinator.sql_conditions import (
+from coordinator.sql import syntax
+from coordinator.sql.conditions import (
     Column,
     Condition,
     Name,
@@ -26,12 +26,12 @@ from coordinator.sql_conditions import (
     conjuncts,
     tests,
 )
-from coordinator.sql_syntax import EXAMPLE, require_only, unsupported, unwrapped
-from coordinator.sql_tables import ListedTables, Tables
+from coordinator.sql.sources import ListedTables, Tables
+from coordinator.sql.syntax import EXAMPLE, require_only, unsupported, unwrapped
 from mpc.errors import InputError, printable
-from mpc.plan import MAX_PROVIDERS
-from mpc.predicate import Predicate, check, looks_like_id, no_such_column
-from mpc.schema import Schema
+from mpc.query.plan import MAX_PROVIDERS
+from mpc.query.predicate import Predicate, check, looks_like_id, no_such_column
+from mpc.query.schema import Schema
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Query:
 def parse(text: str, providers: Sequence[str]) -> Query:
     """`providers` are all of the federation's. Raises `InputError`."""
     with _shallow():
-        tree = sql_syntax.read(text, providers)
+        tree = syntax.read(text, providers)
         if isinstance(tree, exp.Select):
             query = _select(tree, ListedTables(providers))
         else:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from sqlglot import exp
 
-from coordinator.sql_conditions import Name
-from coordinator.sql_syntax import Node, require_only, shown, unsupported
+from coordinator.sql.conditions import Name
+from coordinator.sql.syntax import Node, require_only, shown, unsupported
 from mpc.errors import InputError, printable, suggestion
 
 

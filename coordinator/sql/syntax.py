@@ -17,7 +17,7 @@ from sqlglot.errors import ErrorLevel, ParseError, TokenError
 from sqlglot.tokens import Token, Tokenizer, TokenType  # type: ignore[attr-defined]
 
 from mpc.errors import InputError, printable
-from mpc.plan import MAX_PROVIDERS
+from mpc.query.plan import MAX_PROVIDERS
 
 MAX_QUERY_LENGTH = 2_000_000
 MAX_TOKENS = 100_000

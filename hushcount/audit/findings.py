@@ -8,8 +8,8 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
-    from hushcount.audit.lab import Lab
-    from hushcount.audit.patches import Patch
+    from hushcount.audit.harness.patches import Patch
+    from hushcount.audit.harness.workspace import Lab
 
 Value = TypeVar("Value")
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from hushcount.audit.model import Effort
+from hushcount.audit.findings import Effort
 from hushcount.audit.runner import Result
-from hushcount.terminal import table
+from hushcount.output.terminal import table
 from mpc import RELEASE
 
 _WIDTH = 100

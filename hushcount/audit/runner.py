@@ -9,9 +9,9 @@ from functools import partial
 from importlib import import_module
 
 from hushcount.audit.checks import CHECK_NAMES
-from hushcount.audit.lab import Lab, opened_lab
-from hushcount.audit.model import RISK, Caught, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import applied
+from hushcount.audit.findings import RISK, Caught, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.patches import applied
+from hushcount.audit.harness.workspace import Lab, opened_lab
 from mpc.errors import printable
 
 Progress = Callable[[str, int, int | None], None]

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hushcount.commands.flags import Json
-from hushcount.terminal import emit_json, progress_bar, say
+from hushcount.output.terminal import emit_json, progress_bar, say
 from mpc.errors import InputError, printable, suggestion
 
 _FAULT_FOUND = 1
@@ -28,8 +28,8 @@ def audit(
     names = _chosen(only or [])
 
     from hushcount.audit import report, runner
-    from hushcount.audit.model import Effort
-    from hushcount.lifetime import interrupt_on_sigterm
+    from hushcount.audit.findings import Effort
+    from hushcount.party.lifetime import interrupt_on_sigterm
 
     interrupt_on_sigterm()
     effort = Effort.QUICK if quick else Effort.THOROUGH if thorough else Effort.USUAL

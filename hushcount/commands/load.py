@@ -11,7 +11,7 @@ import typer
 
 from hushcount.commands.flags import Dir, Json
 from hushcount.commands.load_flags import with_load_options
-from hushcount.terminal import emit_json, note, progress_bar, say, table
+from hushcount.output.terminal import emit_json, note, progress_bar, say, table
 from mpc.errors import printable
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def load(
     as_json: Json = False,
 ) -> None:
     """Load this provider's table. It replaces the old data whole, or not at all."""
-    from hushcount.folder import Folder
+    from hushcount.party.folder import Folder
     from providers.loading import load as load_table
 
     folder = Folder(directory)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mpc.errors import InputError, printable
-from mpc.schema import ColumnType
+from mpc.query.schema import ColumnType
 
 if TYPE_CHECKING:
     from providers.loading import LoadOptions

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hushcount.commands.flags import Dir, Json
-from hushcount.terminal import emit_json, say, table
+from hushcount.output.terminal import emit_json, say, table
 
 if TYPE_CHECKING:
-    from mpc.noise import Cost
-    from mpc.stretches import Stretches
+    from mpc.privacy.noise import Cost
+    from mpc.privacy.ring_map import Stretches
 
 
 def serve(
@@ -24,17 +24,17 @@ def serve(
     """Run this provider's daemon, until SIGTERM or Ctrl-C."""
     import logging
 
-    from hushcount.lifetime import Lifetime
+    from hushcount.party.lifetime import Lifetime
 
     lifetime = Lifetime(until_input_ends)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("hushcount").setLevel(logging.INFO)
 
-    from hushcount.folder import Folder
-    from hushcount.hosting import opened
-    from mpc import x25519
-    from mpc.address import Address
-    from providers.daemon import serving
+    from hushcount.party.folder import Folder
+    from hushcount.party.hosting import opened
+    from mpc.crypto import x25519
+    from mpc.parties.address import Address
+    from providers.server.daemon import serving
 
     place = None if listen is None else Address.parse(listen)
     with opened(Folder(directory)) as provider, serving(provider, place) as address:
@@ -64,9 +64,9 @@ def budget(
     from contextlib import closing
     from datetime import UTC, datetime
 
-    from hushcount.folder import Folder
-    from hushcount.hosting import current_placement
-    from providers.ledger import Ledger, create_ledger
+    from hushcount.party.folder import Folder
+    from hushcount.party.hosting import current_placement
+    from providers.accounts.ledger import Ledger, create_ledger
 
     folder = Folder(directory)
     me, policy = folder.as_provider(), folder.policy().budget
@@ -108,8 +108,8 @@ def budget(
 
 
 def _account(cap: "Cost", spent: "Stretches[Cost]", queries: int) -> dict[str, Any]:
-    from mpc.window import RING
-    from providers.spending import least, most
+    from mpc.privacy.window import RING
+    from providers.accounts.spending import least, most
 
     peak = most(spent.values)
     left = least([cap - peak])

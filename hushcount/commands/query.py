@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hushcount.commands.flags import PATIENCE, Dir, Json, Patience
-from hushcount.terminal import emit_json, note, progress_bar, say
+from hushcount.output.terminal import emit_json, note, progress_bar, say
 
 if TYPE_CHECKING:
     from hushcount.client import QueryOptions
@@ -76,8 +76,8 @@ def query(
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
 
-    from hushcount import display
     from hushcount.client import connect
+    from hushcount.output import display
 
     options: QueryOptions = {
         "error": error,

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hushcount.commands.flags import ID_RULE_HELP, Dir
-from hushcount.terminal import note, say, table
+from hushcount.output.terminal import note, say, table
 from mpc.errors import InputError
 
 if TYPE_CHECKING:
-    from mpc.federation import Federation
+    from mpc.parties.federation import Federation
 
 Days = Annotated[
     int | None,
@@ -29,9 +29,9 @@ def init(
     days: Days = None,
 ) -> None:
     """Make a party's key, and the public card to send to the others."""
-    from hushcount import enrolment
-    from hushcount.folder import Folder
-    from mpc.address import Address
+    from hushcount.party import enrolment
+    from hushcount.party.folder import Folder
+    from mpc.parties.address import Address
 
     if analyst == (provider is not None):
         raise InputError("give either --provider HOST:PORT or --analyst.")
@@ -48,8 +48,8 @@ def init(
 
 def rekey(directory: Dir = Path(), days: Days = None) -> None:
     """Make a new key and card. The old key serves until you join a file with the new card."""
-    from hushcount import enrolment
-    from hushcount.folder import Folder
+    from hushcount.party import enrolment
+    from hushcount.party.folder import Folder
 
     folder = Folder(directory)
     party = enrolment.rekey(folder, days or enrolment.KEY_DAYS)
@@ -98,9 +98,9 @@ def federate(
     ] = None,
 ) -> None:
     """Make the federation file from the parties' cards, or change one."""
-    from hushcount import enrolment
-    from hushcount.folder import write
-    from mpc.federation import id_rule_named
+    from hushcount.party import enrolment
+    from hushcount.party.folder import write
+    from mpc.parties.federation import id_rule_named
 
     output = output or update or Path("federation.toml")
     parties = [enrolment.read_card(card) for card in cards or ()]
@@ -129,8 +129,8 @@ def join(
     file: Annotated[Path, typer.Argument(help="The federation file.")], directory: Dir = Path()
 ) -> None:
     """Adopt a federation file, and show the fingerprints to compare with the others."""
-    from hushcount import enrolment
-    from hushcount.folder import Folder
+    from hushcount.party import enrolment
+    from hushcount.party.folder import Folder
 
     federation = enrolment.read_federation(file)
     changes = enrolment.join(Folder(directory), federation)

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 import typer
 
 from hushcount.commands.flags import PATIENCE, Dir, Json, Patience
-from hushcount.terminal import emit_json, say, table
+from hushcount.output.terminal import emit_json, say, table
 from mpc.errors import printable
 
 if TYPE_CHECKING:
-    from coordinator.standing import ProviderStatus
-    from mpc.federation import Membership
+    from coordinator.results.status import ProviderStatus
+    from mpc.parties.federation import Membership
 
 
 def status(directory: Dir = Path(), patience: Patience = PATIENCE, as_json: Json = False) -> None:
     """Show each provider: whether it answers, its columns, and the budget left."""
-    from coordinator.membership import doubts
+    from coordinator.accuracy.membership import doubts
     from hushcount.client import Federation, checked_patience
-    from hushcount.display import note_lines
-    from hushcount.folder import Folder
+    from hushcount.output.display import note_lines
+    from hushcount.party.folder import Folder
 
     me = Folder(directory).membership()
     federation, seconds = me.federation, checked_patience(patience)
@@ -57,9 +57,9 @@ def status(directory: Dir = Path(), patience: Patience = PATIENCE, as_json: Json
 def _as_a_peer(me: "Membership", seconds: float) -> "dict[str, ProviderStatus]":
     from contextlib import closing
 
-    from coordinator.standing import ProviderStatus
+    from coordinator.results.status import ProviderStatus
     from mpc.net.dialling import at_once
-    from providers.peers import Peers
+    from providers.server.peers import Peers
 
     parties = me.federation.providers
     with closing(Peers(me)) as peers:

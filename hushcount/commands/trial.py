@@ -9,7 +9,7 @@ import typer
 
 from hushcount.commands.flags import ID_RULE_HELP
 from hushcount.commands.load_flags import with_load_options
-from hushcount.terminal import note, progress_bar, say
+from hushcount.output.terminal import note, progress_bar, say
 from mpc.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -39,10 +39,10 @@ def sandbox(
     ] = False,
 ) -> None:
     """Run a federation over your own files on this machine, until Ctrl-C."""
-    from hushcount.daemons import running
-    from hushcount.lifetime import Lifetime, interrupt_on_sigterm
-    from hushcount.sandbox import prepare
-    from mpc.federation import id_rule_named
+    from hushcount.party.lifetime import Lifetime, interrupt_on_sigterm
+    from hushcount.trial.daemons import running
+    from hushcount.trial.sandbox import prepare
+    from mpc.parties.federation import id_rule_named
 
     interrupt_on_sigterm()
     with ExitStack() as bar:
@@ -86,9 +86,9 @@ def demo(
     ] = None,
 ) -> None:
     """Make up four organisations, start their daemons, and ask a few questions."""
-    from hushcount.demo import run
-    from hushcount.demo_tables import Town
-    from hushcount.lifetime import interrupt_on_sigterm
+    from hushcount.party.lifetime import interrupt_on_sigterm
+    from hushcount.trial.demo import run
+    from hushcount.trial.demo_tables import Town
 
     if data:
         for path in Town().write(data).values():

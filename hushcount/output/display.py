@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from coordinator.answer import Answer, Explanation
+    from coordinator.results.answer import Answer, Explanation
 
 _BOUND_NAMES = {
     "exact": "the exact tail",

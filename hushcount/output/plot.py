@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from mpc.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from coordinator.answer import Answer
+    from coordinator.results.answer import Answer
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 

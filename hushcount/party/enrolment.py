@@ -8,12 +8,12 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from hushcount.folder import Folder, read, read_key, write
-from mpc.address import Address
+from hushcount.party.folder import Folder, read, read_key, write
 from mpc.errors import InputError, printable, suggestion
-from mpc.federation import SALT_BYTES, Federation, Party
-from mpc.identity import Identity, checked_name
-from mpc.ids import IdRule
+from mpc.parties.address import Address
+from mpc.parties.federation import SALT_BYTES, Federation, Party
+from mpc.parties.identity import Identity, checked_name
+from mpc.parties.ids import IdRule
 
 KEY_DAYS = 1826
 
@@ -136,7 +136,7 @@ def _newest_key(folder: Folder) -> Identity:
 
 
 def _furnish_provider(folder: Folder) -> None:
-    from providers.ledger import create_ledger
+    from providers.accounts.ledger import create_ledger
     from providers.policy import policy_text
 
     if not folder.policy_path.exists():

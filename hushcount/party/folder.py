@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from mpc.errors import InputError, UnavailableError, blamed
-from mpc.federation import Federation, Membership
-from mpc.identity import Identity
+from mpc.parties.federation import Federation, Membership
+from mpc.parties.identity import Identity
 
 if TYPE_CHECKING:
-    from mpc.workers import Workers
+    from mpc.crypto.workers import Workers
     from providers.policy import Policy
 
 Parsed = TypeVar("Parsed")
@@ -84,7 +84,7 @@ class Folder:
         if (settings := self.policy().cluster) is None:
             yield None
             return
-        from providers.cluster import ClusterWorkers
+        from providers.server.cluster import ClusterWorkers
 
         with closing(ClusterWorkers(settings, self.path)) as workers:
             try:

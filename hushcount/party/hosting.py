@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from hushcount.folder import Folder
+from hushcount.party.folder import Folder
+from mpc.crypto.workers import Workers
 from mpc.errors import InputError
-from mpc.federation import Federation
-from mpc.workers import Workers
-from providers.daemon import sole_use
-from providers.journal import Journal
-from providers.layout import placement
-from providers.ledger import Ledger
-from providers.provider import Provider
-from providers.spending import placement_of
-from providers.store import Store
+from mpc.parties.federation import Federation
+from providers.accounts.audit_log import Journal
+from providers.accounts.ledger import Ledger
+from providers.accounts.spending import placement_of
+from providers.queries.provider import Provider
+from providers.server.daemon import sole_use
+from providers.store.layout import placement
+from providers.store.reader import Store
 
 
 @contextmanager

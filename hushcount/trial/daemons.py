@@ -8,9 +8,9 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
-from hushcount.folder import Folder
-from mpc.address import Address
+from hushcount.party.folder import Folder
 from mpc.errors import InputError, UnavailableError
+from mpc.parties.address import Address
 
 _STOP_SECONDS = 15
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hushcount import display
 from hushcount.client import Federation, QueryOptions, connect
-from hushcount.daemons import running
-from hushcount.demo_tables import COLUMNS, PEOPLE, Town
-from hushcount.sandbox import prepare
-from hushcount.terminal import progress_bar, say, table
+from hushcount.output import display
+from hushcount.output.terminal import progress_bar, say, table
+from hushcount.trial.daemons import running
+from hushcount.trial.demo_tables import COLUMNS, PEOPLE, Town
+from hushcount.trial.sandbox import prepare
 from mpc.errors import RefusedError
 from providers.loading import LoadOptions
 

@@ -11,19 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
-from hushcount import enrolment
-from hushcount.daemons import free_addresses
-from hushcount.folder import Folder, write
-from mpc.address import Address
+from hushcount.party import enrolment
+from hushcount.party.folder import Folder, write
+from hushcount.trial.daemons import free_addresses
 from mpc.errors import InputError, printable, suggestion
-from mpc.federation import Federation
-from mpc.identity import checked_name
-from mpc.ids import IdRule
-from mpc.plan import MAX_EPSILON
-from providers.daemon import sole_use
+from mpc.parties.address import Address
+from mpc.parties.federation import Federation
+from mpc.parties.identity import checked_name
+from mpc.parties.ids import IdRule
+from mpc.query.plan import MAX_EPSILON
 from providers.loading import LoadOptions, Summary, load
 from providers.policy import policy_text
-from providers.store import Store
+from providers.server.daemon import sole_use
+from providers.store.reader import Store
 
 ANALYST = "analyst"
 

@@ -12,8 +12,8 @@ from hashlib import sha512
 
 from gmpy2 import invert, jacobi, mpz
 
-from mpc.noise import Draw
-from mpc.points import POINT_BYTES, Points, from_bytes
+from mpc.crypto.points import POINT_BYTES, Points, from_bytes
+from mpc.privacy.noise import Draw
 
 _SUITE = b"curve25519_XMD:SHA-512_ELL2_NU_"
 _P = mpz(2**255 - 19)

@@ -11,10 +11,10 @@ import numpy as np
 from nacl.bindings import crypto_core_ed25519_scalar_invert, crypto_scalarmult
 from nacl.exceptions import CryptoError
 
-from mpc import lanes
+from mpc.crypto import lanes
+from mpc.crypto.lanes import LANES
+from mpc.crypto.points import POINT_BYTES, Points, from_bytes
 from mpc.errors import ProtocolError
-from mpc.lanes import LANES
-from mpc.points import POINT_BYTES, Points, from_bytes
 
 #: The order of the curve's prime subgroup.
 ORDER = 2**252 + 27742317777372353535851937790883648493

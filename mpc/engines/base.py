@@ -12,14 +12,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
+from mpc.crypto.points import POINT_BYTES
 from mpc.errors import ProtocolError
-from mpc.points import POINT_BYTES
 
 if TYPE_CHECKING:
-    from mpc.noise import Draw
-    from mpc.plan import Plan
-    from mpc.points import Points
-    from mpc.workers import Workers
+    from mpc.crypto.points import Points
+    from mpc.crypto.workers import Workers
+    from mpc.privacy.noise import Draw
+    from mpc.query.plan import Plan
 
 #: The most that one chunk of a message may hold.
 CHUNK_BYTES = 1 << 20

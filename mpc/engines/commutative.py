@@ -24,14 +24,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
-from mpc import hashing, lanes, points, x25519
+from mpc.crypto import hashing, lanes, points, x25519
+from mpc.crypto.points import POINT_BYTES, Points
 from mpc.engines.base import Engine, Link, Member, Members, Seat
 from mpc.errors import ProtocolError
-from mpc.noise import Draw
-from mpc.points import POINT_BYTES, Points
+from mpc.privacy.noise import Draw
 
 if TYPE_CHECKING:
-    from mpc.plan import Plan
+    from mpc.query.plan import Plan
 
 #: Points in a batch and in a chunk: small enough to spread a sample over the cores.
 _BATCH = 4096

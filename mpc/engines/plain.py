@@ -13,13 +13,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
-from mpc import lanes, points
+from mpc.crypto import lanes, points
+from mpc.crypto.points import POINT_BYTES, Points
 from mpc.engines.base import ANALYST, Engine, Link, Member, Members, Seat, Table
-from mpc.noise import Draw
-from mpc.points import POINT_BYTES, Points
+from mpc.privacy.noise import Draw
 
 if TYPE_CHECKING:
-    from mpc.plan import Plan
+    from mpc.query.plan import Plan
 
 #: The analyst asked for these lists, and takes them at whatever length they have.
 _ANY_LENGTH = 1 << 58

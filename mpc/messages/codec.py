@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
 from mpc.errors import ProtocolError, RefusedError
-from mpc.federation import Federation
-from mpc.identity import spaced
-from mpc.noise import Cost
-from mpc.plan import MAX_PROVIDERS, Plan
-from mpc.schema import ColumnType, Schema
-from mpc.stretches import Stretches
-from mpc.terms import Terms
-from mpc.window import Window
+from mpc.parties.federation import Federation
+from mpc.parties.identity import spaced
+from mpc.privacy.noise import Cost
+from mpc.privacy.ring_map import Stretches
+from mpc.privacy.window import Window
+from mpc.query.plan import MAX_PROVIDERS, Plan
+from mpc.query.schema import ColumnType, Schema
+from mpc.query.terms import Terms
 from mpc.wire import hushcount_pb2 as wire
 
 WIRE_VERSION = 1

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
 from mpc.errors import InputError, ProtocolError
-from mpc.predicate import (
+from mpc.query.predicate import (
     EVERYONE,
     MAX_DEPTH,
     MAX_LIST_VALUES,

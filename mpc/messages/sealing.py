@@ -22,8 +22,8 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from mpc.errors import ProtocolError
-from mpc.federation import Membership
-from mpc.plan import Plan
+from mpc.parties.federation import Membership
+from mpc.query.plan import Plan
 from mpc.wire.hushcount_pb2 import Offer, Parcel
 
 _KEY_BYTES = 32

@@ -9,9 +9,9 @@ import os
 import socket
 import ssl
 
-from mpc.address import Address
 from mpc.errors import HushcountError, RefusedError, UnavailableError
-from mpc.identity import TLS_NAME, Certificate
+from mpc.parties.address import Address
+from mpc.parties.identity import TLS_NAME, Certificate
 
 _SECONDS = 4.0
 

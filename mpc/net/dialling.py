@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 
 import grpc
 
-from mpc.address import Address
-from mpc.codec import MAX_MESSAGE_BYTES
 from mpc.errors import HushcountError, InputError, RefusedError, UnavailableError, blamed
-from mpc.federation import Membership
-from mpc.identity import TLS_NAME
+from mpc.messages.codec import MAX_MESSAGE_BYTES
 from mpc.net.status import stated_error
+from mpc.parties.address import Address
+from mpc.parties.federation import Membership
+from mpc.parties.identity import TLS_NAME
 from mpc.wire.hushcount_pb2_grpc import ProviderStub
 
 Result = TypeVar("Result")

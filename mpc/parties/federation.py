@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from mpc import documents
-from mpc.address import Address
-from mpc.documents import take
 from mpc.errors import InputError, printable, suggestion
-from mpc.identity import Certificate, Identity, checked_name, spaced
-from mpc.ids import IdRule
+from mpc.parties import documents
+from mpc.parties.address import Address
+from mpc.parties.documents import take
+from mpc.parties.identity import Certificate, Identity, checked_name, spaced
+from mpc.parties.ids import IdRule
 
 CARD_FORMAT = 1
 FEDERATION_FORMAT = 1

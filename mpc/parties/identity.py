@@ -18,8 +18,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from mpc.documents import check_format
 from mpc.errors import InputError, printable
+from mpc.parties.documents import check_format
 
 KEY_FORMAT = 1
 

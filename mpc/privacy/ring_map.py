@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from mpc.window import RING, Window
+from mpc.privacy.window import RING, Window
 
 Value = TypeVar("Value")
 

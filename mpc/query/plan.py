@@ -15,8 +15,8 @@ from functools import cached_property
 
 from mpc.engines import Engine, engine_named
 from mpc.errors import ProtocolError
-from mpc.noise import NO_NOISE, Cost, Noise
-from mpc.window import Window
+from mpc.privacy.noise import NO_NOISE, Cost, Noise
+from mpc.privacy.window import Window
 
 MAX_PROVIDERS = 16
 QUERY_ID_BYTES = 16

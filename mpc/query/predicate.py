@@ -18,7 +18,7 @@ from enum import StrEnum
 from typing import TypeAlias
 
 from mpc.errors import InputError, printable, suggestion
-from mpc.schema import ColumnType, Schema
+from mpc.query.schema import ColumnType, Schema
 
 MAX_NODES = 1_000
 MAX_DEPTH = 32

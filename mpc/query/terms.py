@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mpc.errors import printable
-from mpc.plan import Plan
-from mpc.window import SMALLEST_SAMPLE, width_for
+from mpc.privacy.window import SMALLEST_SAMPLE, width_for
+from mpc.query.plan import Plan
 
 DIRECT = "direct"
 RELAY = "relay"

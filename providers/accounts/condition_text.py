@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mpc.predicate import (
+from mpc.query.predicate import (
     AllOf,
     AnyOf,
     Compare,

@@ -15,13 +15,13 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
 
-from mpc.documents import check_format
 from mpc.errors import BudgetError, InputError, ProtocolError, UnavailableError
-from mpc.noise import Cost
-from mpc.stretches import Stretches
-from mpc.window import Window
+from mpc.parties.documents import check_format
+from mpc.privacy.noise import Cost
+from mpc.privacy.ring_map import Stretches
+from mpc.privacy.window import Window
+from providers.accounts.spending import Spending, least
 from providers.policy import Budget
-from providers.spending import Spending, least
 
 LEDGER_FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"hush")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from mpc.address import Address
 from mpc.errors import InputError
+from mpc.parties.address import Address
 
 
 class Metrics:

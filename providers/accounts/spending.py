@@ -11,10 +11,10 @@ import json
 from collections.abc import Iterable
 from fractions import Fraction
 
-from mpc.noise import Cost
-from mpc.stretches import Stretches
-from mpc.window import Window
-from providers.layout import StoreInfo
+from mpc.privacy.noise import Cost
+from mpc.privacy.ring_map import Stretches
+from mpc.privacy.window import Window
+from providers.store.layout import StoreInfo
 
 
 def placement_of(info: StoreInfo) -> str:

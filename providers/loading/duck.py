@@ -6,7 +6,7 @@ from pathlib import Path
 
 import duckdb
 
-from mpc.workers import cores
+from mpc.crypto.workers import cores
 
 
 def connect(scratch: Path, database: Path | None = None) -> duckdb.DuckDBPyConnection:

@@ -8,10 +8,10 @@ from contextlib import closing
 from pathlib import Path
 
 from mpc.errors import InputError
-from providers.layout import StoreInfo
 from providers.loading.summary import Remarks
 from providers.loading.witnesses import Piece, Witnesses, are_few
-from providers.store import Snapshot
+from providers.store.layout import StoreInfo
+from providers.store.reader import Snapshot
 
 
 def read_earlier(target: Path, remarks: Remarks) -> StoreInfo | None:

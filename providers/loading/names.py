@@ -10,10 +10,10 @@ import re
 from collections.abc import Collection, Sequence
 
 from mpc.errors import printable
-from providers.layout import StoreInfo
 from providers.loading.summary import Remarks
 from providers.loading.table import LONGEST_NAME, Table, column_name, quoted
 from providers.loading.witnesses import ENOUGH, Witnesses, are_few
+from providers.store.layout import StoreInfo
 
 _LISTED = 8
 

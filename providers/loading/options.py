@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias, get_args
 
 from mpc.errors import InputError, printable
-from mpc.ids import is_calling_code
-from mpc.schema import ColumnType
+from mpc.parties.ids import is_calling_code
+from mpc.query.schema import ColumnType
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
 DecimalMark: TypeAlias = Literal["point", "comma"]

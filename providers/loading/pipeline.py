@@ -12,22 +12,22 @@ from typing import TypeAlias
 
 import duckdb
 
+from mpc.crypto.workers import Workers
 from mpc.errors import InputError, printable
-from mpc.ids import IdRule
-from mpc.schema import ColumnType
-from mpc.workers import Workers
-from providers.layout import StoreInfo, placement
+from mpc.parties.ids import IdRule
+from mpc.query.schema import ColumnType
 from providers.loading.earlier import read_earlier
-from providers.loading.hashing import hash_batches
+from providers.loading.ids.hashing import hash_batches
 from providers.loading.names import remark_on_changes
 from providers.loading.options import LoadOptions
 from providers.loading.scratch import publish, scratch_beside
-from providers.loading.sources import open_source
+from providers.loading.sources.opening import open_source
 from providers.loading.summary import Remarks, Summary, counted
 from providers.loading.survey import Batch, Survey
 from providers.loading.timing import remark_on_timing
 from providers.loading.writer import Census, Writer
 from providers.policy import Policy
+from providers.store.layout import StoreInfo, placement
 
 #: The phase, the rows done, and the rows in all where that is known.
 Progress: TypeAlias = Callable[[str, int, int | None], None]

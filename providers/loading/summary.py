@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from mpc.ids import IdRule
-from mpc.schema import ColumnType
+from mpc.parties.ids import IdRule
+from mpc.query.schema import ColumnType
 
 
 @dataclass(frozen=True)

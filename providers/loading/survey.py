@@ -11,17 +11,18 @@ from itertools import chain, compress, islice, repeat
 from typing import IO, NamedTuple
 
 from mpc.errors import InputError
-from mpc.ids import SPACES, IdRule
-from providers.layout import Reading, StoreInfo
-from providers.loading import kinds, names
-from providers.loading.columns import Column, Kept, Share
+from mpc.parties.ids import SPACES, IdRule
+from providers.loading import names
 from providers.loading.earlier import Recoding, check_header
+from providers.loading.ids.people import People
 from providers.loading.options import LoadOptions
-from providers.loading.people import People
 from providers.loading.summary import Remarks
 from providers.loading.table import ABSENT, Table, column_name, find_column
-from providers.loading.wishes import ColumnOptions
+from providers.loading.values import kinds
+from providers.loading.values.columns import Column, Kept, Share
+from providers.loading.values.wishes import ColumnOptions
 from providers.loading.witnesses import Piece, Witnesses, are_few
+from providers.store.layout import Reading, StoreInfo
 
 #: Rows are read in pieces that stay in the processor's cache. Larger ones slow down as they go.
 _PIECE_ROWS = 512

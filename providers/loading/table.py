@@ -11,8 +11,8 @@ from datetime import datetime, time, timedelta
 from typing import TypeAlias
 
 from mpc.errors import InputError, printable, suggestion
-from mpc.ids import SPACES
-from mpc.schema import ColumnType
+from mpc.parties.ids import SPACES
+from mpc.query.schema import ColumnType
 
 #: The line or row number that the operator would look for, and the cells.
 Row: TypeAlias = tuple[int, Sequence[str]]

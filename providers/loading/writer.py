@@ -1,4 +1,4 @@
-"""Builds the file that `providers.layout` describes."""
+"""Builds the file that `providers.store.layout` describes."""
 
 from __future__ import annotations
 
@@ -12,11 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.points import Points
-from mpc.schema import ColumnType
-from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, digest_of_people
+from mpc.crypto.points import Points
+from mpc.query.schema import ColumnType
 from providers.loading.duck import connect
-from providers.loading.hashing import WORDS
+from providers.loading.ids.hashing import WORDS
+from providers.store.layout import (
+    POINT_COLUMNS,
+    SQL_TYPES,
+    STORE_FORMAT,
+    StoreInfo,
+    digest_of_people,
+)
 
 _TICK_SECONDS = 0.2
 _DIGEST_ROWS = 1 << 18

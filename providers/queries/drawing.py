@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from mpc.noise import Draw, Noise
+from mpc.privacy.noise import Draw, Noise
 
 #: Over ten times what a draw takes.
 DRAW_SECONDS = 0.002

@@ -6,9 +6,9 @@ import threading
 from collections.abc import Callable
 
 from mpc.errors import ProtocolError, RefusedError, UnavailableError
-from providers.exchange import CourierFactory, Exchange
-from providers.provider import Provider
-from providers.throttle import Throttle
+from providers.accounts.throttle import Throttle
+from providers.queries.provider import Provider
+from providers.queries.query_stream import CourierFactory, Exchange
 
 _STOPPING = "it is shutting down. Ask again when it is back."
 

@@ -14,11 +14,11 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from mpc.schema import Schema
-from providers import probe
+from mpc.query.schema import Schema
 from providers.policy import Timing
-from providers.prices import price
-from providers.scan import SLICE_BITS, Scan
+from providers.store import probe
+from providers.store.prices import price
+from providers.store.scan import SLICE_BITS, Scan
 
 Result = TypeVar("Result")
 

@@ -13,8 +13,9 @@ from functools import partial
 from hashlib import sha256
 from weakref import WeakKeyDictionary
 
-from mpc import RELEASE, codec, predicate_wire, x25519
-from mpc.codec import Description
+from mpc import RELEASE
+from mpc.crypto import x25519
+from mpc.crypto.workers import Workers
 from mpc.errors import (
     HushcountError,
     InputError,
@@ -24,25 +25,26 @@ from mpc.errors import (
     UnavailableError,
     printable,
 )
-from mpc.federation import Federation, Membership
-from mpc.noise import Cost
-from mpc.predicate import check, nodes_of
-from mpc.stretches import Stretches
+from mpc.messages import codec, predicate_wire
+from mpc.messages.codec import Description
+from mpc.parties.federation import Federation, Membership
+from mpc.privacy.noise import Cost
+from mpc.privacy.ring_map import Stretches
+from mpc.query.predicate import check, nodes_of
 from mpc.wire import hushcount_pb2 as wire
-from mpc.workers import Workers
-from providers.journal import Journal
-from providers.layout import StoreInfo, placement
-from providers.ledger import Charge, Ledger
-from providers.metrics import Metrics
-from providers.pacing import allowance
+from providers.accounts.audit_log import Journal
+from providers.accounts.condition_text import in_words
+from providers.accounts.ledger import Charge, Ledger
+from providers.accounts.metrics import Metrics
+from providers.accounts.spending import placement_of
+from providers.accounts.throttle import Throttle
 from providers.policy import Policy
-from providers.scan import Scan
-from providers.session import Ticket
-from providers.spending import placement_of
-from providers.store import Snapshot, Store
-from providers.throttle import Throttle
-from providers.turn import Turn
-from providers.wording import in_words
+from providers.queries.pacing import allowance
+from providers.queries.read_turn import Turn
+from providers.queries.session import Ticket
+from providers.store.layout import StoreInfo, placement
+from providers.store.reader import Snapshot, Store
+from providers.store.scan import Scan
 
 log = logging.getLogger("hushcount")
 

@@ -16,12 +16,12 @@ from typing import Protocol
 
 from mpc.engines.base import ANALYST
 from mpc.errors import HushcountError, InputError, ProtocolError, UnavailableError
-from mpc.plan import MAX_PROVIDERS
-from mpc.terms import DIRECT
+from mpc.query.plan import MAX_PROVIDERS
+from mpc.query.terms import DIRECT
 from mpc.wire import hushcount_pb2 as wire
-from providers.ledger import Charge
-from providers.provider import Provider, log
-from providers.session import Session, Ticket
+from providers.accounts.ledger import Charge
+from providers.queries.provider import Provider, log
+from providers.queries.session import Session, Ticket
 
 #: How often an idle stream carries progress, which tells the coordinator that we are alive.
 _BEAT_SECONDS = 0.25

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from mpc.engines.base import ANALYST, Link, Members
 from mpc.errors import ProtocolError
-from mpc.mailbox import Chunk, Mailbox
-from mpc.plan import MAX_PROVIDERS
-from mpc.sealing import Seal
+from mpc.messages.mailbox import Chunk, Mailbox
+from mpc.messages.sealing import Seal
+from mpc.query.plan import MAX_PROVIDERS
 from mpc.wire.hushcount_pb2 import Parcel
 
 

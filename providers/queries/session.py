@@ -15,22 +15,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from mpc import hashing, points
+from mpc.crypto import hashing, points
+from mpc.crypto.workers import Workers
 from mpc.engines.base import Member, Members, Seat
 from mpc.errors import ProtocolError, QueryClosedError
-from mpc.federation import Membership
-from mpc.noise import Cost, Draw
-from mpc.plan import Plan, Release, Schedule
-from mpc.sealing import Handshake
+from mpc.messages.sealing import Handshake
+from mpc.parties.federation import Membership
+from mpc.privacy.noise import Cost, Draw
+from mpc.query.plan import Plan, Release, Schedule
 from mpc.wire import hushcount_pb2 as wire
-from mpc.workers import Workers
-from providers.drawing import held_draw
-from providers.pacing import paced
-from providers.post import Post, StepLink
+from providers.queries.drawing import held_draw
+from providers.queries.pacing import paced
+from providers.queries.sealed_channel import Post, StepLink
 
 if TYPE_CHECKING:
-    from providers.store import Selection
-    from providers.turn import Turn
+    from providers.queries.read_turn import Turn
+    from providers.store.reader import Selection
 
 #: Room in the mailbox for markers, keys and other small messages.
 _SPARE_BYTES = 16 << 20

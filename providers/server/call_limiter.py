@@ -2,7 +2,7 @@
 
 gRPC would wait for a call's message before it says who is calling, and a caller can make it wait
 for ever. So every method is served as a stream, which is the same on the wire, and counted first.
-Every reply also passes through here, and waits while a sample is read (see `providers.turn`).
+Every reply also passes through here, and waits while a sample is read (see `providers.queries.read_turn`).
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import grpc
 from mpc.errors import ProtocolError, RefusedError
 from mpc.net.status import abort
 from mpc.wire.hushcount_pb2 import Reply
-from providers.turn import Turn
+from providers.queries.read_turn import Turn
 
 
 def _unknown(_: Iterator[Any], context: grpc.ServicerContext) -> None:

@@ -15,9 +15,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic
 
-from mpc.address import Address
+from mpc.crypto.workers import Batch, Pending, Result, Workers
 from mpc.errors import HushcountError, InputError, UnavailableError
-from mpc.workers import Batch, Pending, Result, Workers
+from mpc.parties.address import Address
 from providers.policy import Cluster
 
 log = logging.getLogger("hushcount")

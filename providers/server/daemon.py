@@ -18,21 +18,21 @@ import mpc.net  # noqa: F401  (before grpc, to quieten it)
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
-from mpc import x25519
-from mpc.address import Address
+from mpc.crypto import x25519
 from mpc.engines import engine_named
 from mpc.errors import HushcountError, InputError
 from mpc.net.dialling import SHARED_OPTIONS
-from mpc.noise import Noise
+from mpc.parties.address import Address
+from mpc.privacy.noise import Noise
 from mpc.wire import hushcount_pb2, hushcount_pb2_grpc
-from providers.desk import Desk
-from providers.gate import Gate
-from providers.metrics import served_metrics
-from providers.peers import Peers
-from providers.probe import machine_factor
-from providers.provider import Provider, check_fit, log
-from providers.service import Service
-from providers.spending import most, placement_of
+from providers.accounts.metrics import served_metrics
+from providers.accounts.spending import most, placement_of
+from providers.queries.open_queries import Desk
+from providers.queries.provider import Provider, check_fit, log
+from providers.server.call_limiter import Gate
+from providers.server.peers import Peers
+from providers.server.service import Service
+from providers.store.probe import machine_factor
 
 _SERVICE = hushcount_pb2.DESCRIPTOR.services_by_name["Provider"].full_name
 _SWEEP_SECONDS = 0.5

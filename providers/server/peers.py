@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 from typing import Any
 
-from mpc import codec
 from mpc.errors import HushcountError, QueryClosedError, UnavailableError
-from mpc.federation import Membership
+from mpc.messages import codec
 from mpc.net.dialling import QUERY_ID_KEY, Connection, at_once
+from mpc.parties.federation import Membership
 from mpc.wire.hushcount_pb2 import Parcel
 
 _GREETING_SECONDS = 15.0

@@ -10,16 +10,16 @@ from typing import cast
 
 import grpc
 
-from mpc import codec
 from mpc.errors import HushcountError, InputError, ProtocolError, RefusedError
-from mpc.identity import Certificate
+from mpc.messages import codec
 from mpc.net.dialling import QUERY_ID_KEY
 from mpc.net.status import abort
+from mpc.parties.identity import Certificate
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.hushcount_pb2_grpc import ProviderServicer
-from providers.desk import Desk
-from providers.exchange import Exchange
-from providers.provider import Provider
+from providers.queries.open_queries import Desk
+from providers.queries.provider import Provider
+from providers.queries.query_stream import Exchange
 
 
 class Service(ProviderServicer):

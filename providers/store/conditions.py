@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.predicate import (
+from mpc.query.predicate import (
     AllOf,
     AnyOf,
     Compare,
@@ -29,12 +29,12 @@ from mpc.predicate import (
     Predicate,
     nodes_of,
 )
-from mpc.schema import ColumnType
-from providers.keys import DTYPES, Keys, as_array, plain
-from providers.layout import SQL_TYPES
-from providers.patterns import Pattern, matches
-from providers.query import Query
-from providers.scan import Lookup, Scan
+from mpc.query.schema import ColumnType
+from providers.store.layout import SQL_TYPES
+from providers.store.lists import DTYPES, Keys, as_array, plain
+from providers.store.patterns import Pattern, matches
+from providers.store.scan import Lookup, Scan
+from providers.store.statement import Query
 
 Flags: TypeAlias = NDArray[np.bool_]
 

@@ -24,9 +24,9 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from mpc.ids import IdRule
-from mpc.points import Points
-from mpc.schema import ColumnType
+from mpc.crypto.points import Points
+from mpc.parties.ids import IdRule
+from mpc.query.schema import ColumnType
 
 STORE_FORMAT = 2
 

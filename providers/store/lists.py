@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.predicate import Value
-from mpc.schema import ColumnType
+from mpc.query.predicate import Value
+from mpc.query.schema import ColumnType
 
 #: Texts looked up at a time. Other threads wait meanwhile.
 _BATCH = 1024

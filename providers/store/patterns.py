@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.predicate import Like
+from mpc.query.predicate import Like
 
 #: Characters matched at a time, so that they stay in the processor's cache.
 _BATCH = 1 << 16

@@ -10,11 +10,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from mpc.predicate import VALUE_TYPES, Compare, In, nodes_of
-from mpc.schema import ColumnType, Schema
-from providers.conditions import TASKS_IN_A_READ, ColumnTask, PairTask, tasks_of
-from providers.query import SHORT_TEXT
-from providers.scan import Scan
+from mpc.query.predicate import VALUE_TYPES, Compare, In, nodes_of
+from mpc.query.schema import ColumnType, Schema
+from providers.store.conditions import TASKS_IN_A_READ, ColumnTask, PairTask, tasks_of
+from providers.store.scan import Scan
+from providers.store.statement import SHORT_TEXT
 
 _NS, _US = 1e-9, 1e-6
 _TIMES = (ColumnType.DATE, ColumnType.TIMESTAMP)

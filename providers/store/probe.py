@@ -9,8 +9,8 @@ from functools import cache
 import duckdb
 import numpy as np
 
-from mpc.predicate import Like
-from providers.patterns import Pattern, matches
+from mpc.query.predicate import Like
+from providers.store.patterns import Pattern, matches
 
 #: The probe's CPU time on the reference machine, an AMD EPYC, rounded up.
 _REFERENCE_SECONDS = 1.6e-3

@@ -23,14 +23,20 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.crypto.points import Points, joined
 from mpc.errors import InputError, UnavailableError
-from mpc.points import Points, joined
-from mpc.predicate import Predicate
-from mpc.window import RING, WHOLE, Window
-from providers.conditions import TASKS_IN_A_READ, Results, Task, tasks_of
-from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, digest_of_people
-from providers.query import Query
-from providers.scan import SLICE_BITS, Rows, Scan
+from mpc.privacy.window import RING, WHOLE, Window
+from mpc.query.predicate import Predicate
+from providers.store.conditions import TASKS_IN_A_READ, Results, Task, tasks_of
+from providers.store.layout import (
+    POINT_COLUMNS,
+    SQL_TYPES,
+    STORE_FORMAT,
+    StoreInfo,
+    digest_of_people,
+)
+from providers.store.scan import SLICE_BITS, Rows, Scan
+from providers.store.statement import Query
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,

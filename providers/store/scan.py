@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.crypto.points import Points
 from mpc.errors import InputError, printable
-from mpc.points import Points
-from mpc.predicate import (
+from mpc.query.predicate import (
     MAX_LIST_VALUES,
     In,
     Predicate,
@@ -20,7 +20,7 @@ from mpc.predicate import (
     no_such_column,
     require_at_most,
 )
-from mpc.schema import ColumnType, Schema
+from mpc.query.schema import ColumnType, Schema
 
 #: A window is read in slices of up to about 2^17 rows, so that memory follows the matches.
 SLICE_BITS = 17

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from mpc.schema import ColumnType, Schema
-from providers.layout import SQL_TYPES
+from mpc.query.schema import ColumnType, Schema
+from providers.store.layout import SQL_TYPES
 
 #: Many texts of more bytes may make a query start again, with more memory.
 SHORT_TEXT = 1024

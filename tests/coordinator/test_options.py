@@ -1,7 +1,7 @@
 import pytest
 
+from coordinator.accuracy.tails import SAMPLES
 from coordinator.options import BOUNDS, Options
-from coordinator.tails import SAMPLES
 from mpc.engines import ENGINE_NAMES, engine_named
 from mpc.errors import InputError
 

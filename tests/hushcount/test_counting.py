@@ -7,8 +7,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import hushcount
-from mpc import lanes, x25519
-from tests.sites import GENEROUS, Site, all_of, numbered
+from mpc.crypto import lanes, x25519
+from tests.support.sites import GENEROUS, Site, all_of, numbered
 
 EXACT = {"no_noise": True, "error": 0}
 #: So sure that no run of these tests will ever see an interval miss.

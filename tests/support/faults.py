@@ -17,10 +17,10 @@ import pytest
 
 from coordinator.analyst import Analyst
 from coordinator.options import Options
-from coordinator.remote import GrpcRemote, Stream
-from hushcount.folder import Folder
+from coordinator.rounds.remote import GrpcRemote, Stream
+from hushcount.party.folder import Folder
 from mpc.errors import UnavailableError
-from tests.sites import all_of, eventually, numbered
+from tests.support.sites import all_of, eventually, numbered
 
 PHASES = ["open", "roster", "census", "step 1", "step 2"]
 SIGNALS = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}
@@ -116,7 +116,15 @@ def lose_the_coordinator(site, fault, phase, route):
     """Returns the seconds until every provider had let the query go."""
     before = {name: len(site.journal(name)) for name in site.names}
     spent = {name: site.spent(name) for name in site.names}
-    line = [sys.executable, "-m", "tests.faults", site.folders["ada"].path, fault, phase, route]
+    line = [
+        sys.executable,
+        "-m",
+        "tests.support.faults",
+        site.folders["ada"].path,
+        fault,
+        phase,
+        route,
+    ]
     coordinator = psutil.Popen(line, cwd=Path(__file__).parent.parent)
     try:
         eventually(lambda: coordinator.status() in (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE))

@@ -7,7 +7,7 @@ import duckdb
 import pytest
 
 from mpc.errors import InputError
-from mpc.ids import IdRule
+from mpc.parties.ids import IdRule
 from providers.loading import LoadOptions, Summary, load
 
 SALT = bytes(range(32))

@@ -8,13 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-from mpc import hashing, points
+from mpc.crypto import hashing, points
+from mpc.crypto.workers import Workers
 from mpc.engines import engine_named
 from mpc.engines.base import ANALYST, CHUNK_BYTES, Link, Seat
 from mpc.errors import ProtocolError, QueryClosedError
-from mpc.plan import QUERY_ID_BYTES, Plan
-from mpc.window import WHOLE
-from mpc.workers import Workers
+from mpc.privacy.window import WHOLE
+from mpc.query.plan import QUERY_ID_BYTES, Plan
 
 SALT = bytes(32)
 

@@ -9,15 +9,15 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import hushcount
-from hushcount import enrolment
-from hushcount.daemons import Daemon, free_addresses
-from hushcount.folder import Folder
-from hushcount.hosting import current_placement, opened
-from mpc.schema import ColumnType
-from providers.daemon import serving
-from providers.ledger import Ledger
-from providers.spending import most
-from tests.stores import write_store
+from hushcount.party import enrolment
+from hushcount.party.folder import Folder
+from hushcount.party.hosting import current_placement, opened
+from hushcount.trial.daemons import Daemon, free_addresses
+from mpc.query.schema import ColumnType
+from providers.accounts.ledger import Ledger
+from providers.accounts.spending import most
+from providers.server.daemon import serving
+from tests.support.stores import write_store
 
 GENEROUS = "[budget]\nepsilon = 1e6\ndelta = 0.01\nquery_epsilon = 1e6\n[allow]\nexact = true\n"
 

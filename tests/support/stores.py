@@ -6,10 +6,10 @@ from pathlib import Path
 
 import duckdb
 
-from mpc.hashing import hash_people
-from mpc.ids import IdRule
-from mpc.window import position
-from providers.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, placement
+from mpc.crypto.hashing import hash_people
+from mpc.parties.ids import IdRule
+from mpc.privacy.window import position
+from providers.store.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, placement
 
 
 def write_store(path, salt, columns, rows, id_rule=IdRule.TEXT, position=position):

@@ -10,13 +10,13 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import TypeAlias
 
-from hushcount.audit.bench import Run
-from hushcount.audit.paillier_view import ZERO, StepView, decrypted, less, times
-from hushcount.audit.taps import Secrets
-from hushcount.audit.worlds import pieces, points_of
-from mpc import points, x25519
-from mpc.points import POINT_BYTES
-from mpc.x25519 import ORDER
+from hushcount.audit.analysis.paillier_view import ZERO, StepView, decrypted, less, times
+from hushcount.audit.analysis.secrets_seen import Secrets
+from hushcount.audit.harness.in_memory import Run
+from hushcount.audit.harness.neighbouring_lists import pieces, points_of
+from mpc.crypto import points, x25519
+from mpc.crypto.points import POINT_BYTES
+from mpc.crypto.x25519 import ORDER
 
 Readings: TypeAlias = Iterator[tuple[str, int]]
 

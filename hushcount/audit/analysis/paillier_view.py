@@ -8,11 +8,11 @@ from functools import cached_property
 
 from nacl import bindings as sodium
 
-from hushcount.audit.bench import Run
-from hushcount.audit.worlds import pieces
+from hushcount.audit.harness.in_memory import Run
+from hushcount.audit.harness.neighbouring_lists import pieces
+from mpc.crypto.x25519 import ORDER
 from mpc.engines.paillier.bins import Layout
 from mpc.engines.paillier.polynomials import HEADER
-from mpc.x25519 import ORDER
 
 #: The group's identity, which is what a 0 in a tally decrypts to.
 ZERO = (1).to_bytes(32, "little")

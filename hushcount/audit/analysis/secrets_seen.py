@@ -8,15 +8,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hushcount.audit.bench import acting
-from hushcount.audit.patches import Patch, applied, wrap
-from hushcount.audit.worlds import pieces
-from mpc import x25519
+from hushcount.audit.harness.in_memory import acting
+from hushcount.audit.harness.neighbouring_lists import pieces
+from hushcount.audit.harness.patches import Patch, applied, wrap
+from mpc.crypto import x25519
+from mpc.crypto.points import Points
 from mpc.engines.paillier import elgamal
 from mpc.engines.paillier.polynomials import Owner
 from mpc.engines.paillier.shares import ShareEvaluator
 from mpc.engines.paillier.tally import Tally
-from mpc.points import Points
 
 
 class Raising(NamedTuple):

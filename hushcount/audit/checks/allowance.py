@@ -14,17 +14,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hushcount.audit.cases import Case, Table
-from hushcount.audit.lab import Lab
-from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import swap, wrap
-from hushcount.audit.search import KNOWN, LIMIT, Search, described
-from mpc.predicate import In, Like, nodes_of
-from providers import pacing, probe
-from providers.keys import Keys
+from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.patches import swap, wrap
+from hushcount.audit.harness.scan_cases import Case, Table
+from hushcount.audit.harness.slowest_scan import KNOWN, LIMIT, Search, described
+from hushcount.audit.harness.workspace import Lab
+from mpc.query.predicate import In, Like, nodes_of
 from providers.policy import Timing
-from providers.scan import SLICE_BITS, Scan
-from providers.store import Snapshot
+from providers.queries import pacing
+from providers.store import probe
+from providers.store.lists import Keys
+from providers.store.reader import Snapshot
+from providers.store.scan import SLICE_BITS, Scan
 
 _SEED = 0
 _MOST_BYTES = 40_000_000

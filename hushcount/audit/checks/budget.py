@@ -17,20 +17,21 @@ from functools import partial
 from statistics import mean
 from typing import Any
 
-from hushcount.audit import odds, twins
-from hushcount.audit.bench import MATCHES, NAMES, Bench, play, step_name
-from hushcount.audit.lab import Lab, usual_rows
-from hushcount.audit.model import PRIVATE_ENGINES, RISK, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import skip, swap, wrap
-from hushcount.audit.script import Script, admitted, count, flagged
-from hushcount.audit.site import SECOND_ANALYST, Row
-from hushcount.audit.worlds import person_id
-from hushcount.hosting import opened
+from hushcount.audit.analysis import statistics
+from hushcount.audit.findings import PRIVATE_ENGINES, RISK, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness import twins
+from hushcount.audit.harness.in_memory import MATCHES, NAMES, Bench, play, step_name
+from hushcount.audit.harness.local_federation import SECOND_ANALYST, Row
+from hushcount.audit.harness.neighbouring_lists import person_id
+from hushcount.audit.harness.patches import skip, swap, wrap
+from hushcount.audit.harness.scripted_analyst import Script, admitted, count, flagged
+from hushcount.audit.harness.workspace import Lab, usual_rows
+from hushcount.party.hosting import opened
 from mpc.errors import BudgetError
-from mpc.predicate import AllOf, Compare, In, Not, Operator, Predicate
-from mpc.window import RING, Window
-from providers.ledger import Ledger
-from providers.provider import Provider
+from mpc.privacy.window import RING, Window
+from mpc.query.predicate import AllOf, Compare, In, Not, Operator, Predicate
+from providers.accounts.ledger import Ledger
+from providers.queries.provider import Provider
 
 _EPSILON, _DELTA = 0.5, 0.02
 _SUSPECTS, _REPEATS = 16, 4
@@ -133,7 +134,7 @@ def _trials(attack: _Attack, engine: str | None, trials: int, lab: Lab, findings
             is_refused = _is_refused(partial(counter.ask, _FLAG, 1 / 8))
             findings.require(is_refused, "refusal", f"{attack.name} went on past the budget")
     how = f"{attack.name} ({engine}, 2 providers)" if engine else attack.name
-    most = trials - odds.fewest(trials, 1 - attack.allowed, RISK)
+    most = trials - statistics.fewest(trials, 1 - attack.allowed, RISK)
     score = (
         f"{how}: right in {wins} of {trials}. The budget allows {attack.allowed * trials:.0f} on "
         f"average, and up to {most} by luck"

@@ -10,19 +10,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from hushcount.audit.lab import Lab
-from hushcount.audit.model import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import Patch, skip, swap, wrap
-from hushcount.audit.script import EPSILON, Script, objection
-from hushcount.audit.site import POPULATION, QUERY_DELTA, QUERY_EPSILON, Site
-from mpc.mailbox import Mailbox
-from mpc.noise import Cost
-from mpc.plan import QUERY_ID_BYTES, Plan
-from mpc.terms import Terms
-from mpc.window import RING, SMALLEST_SAMPLE
+from hushcount.audit.findings import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.local_federation import POPULATION, QUERY_DELTA, QUERY_EPSILON, Site
+from hushcount.audit.harness.patches import Patch, skip, swap, wrap
+from hushcount.audit.harness.scripted_analyst import EPSILON, Script, objection
+from hushcount.audit.harness.workspace import Lab
+from mpc.messages.mailbox import Mailbox
+from mpc.privacy.noise import Cost
+from mpc.privacy.window import RING, SMALLEST_SAMPLE
+from mpc.query.plan import QUERY_ID_BYTES, Plan
+from mpc.query.terms import Terms
 from mpc.wire import hushcount_pb2 as wire
-from providers.ledger import Charge, Ledger
-from providers.session import Session
+from providers.accounts.ledger import Charge, Ledger
+from providers.queries.session import Session
 
 _NONSENSE = (0.0, -1.0, math.nan, math.inf, -math.inf, 5e-324)
 

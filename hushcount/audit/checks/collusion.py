@@ -11,15 +11,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from hushcount.audit import twins
-from hushcount.audit.bench import Bench, Hooks
-from hushcount.audit.coalition import Coalition
-from hushcount.audit.lab import Lab
-from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.paillier_view import times
-from hushcount.audit.patches import Patch, swap, wrap
-from hushcount.audit.taps import watching
-from hushcount.audit.worlds import World, levelling, tables
+from hushcount.audit.analysis.coalition import Coalition
+from hushcount.audit.analysis.paillier_view import times
+from hushcount.audit.analysis.secrets_seen import watching
+from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness import twins
+from hushcount.audit.harness.in_memory import Bench, Hooks
+from hushcount.audit.harness.neighbouring_lists import World, levelling, tables
+from hushcount.audit.harness.patches import Patch, swap, wrap
+from hushcount.audit.harness.workspace import Lab
 from mpc.engines.commutative import Keeper, Mixer
 from mpc.engines.paillier import elgamal
 from mpc.engines.paillier.cipher import PrivateKey
@@ -27,7 +27,7 @@ from mpc.engines.paillier.pair import PairEvaluator
 from mpc.engines.paillier.polynomials import Evaluator
 from mpc.engines.paillier.shares import ShareEvaluator
 from mpc.engines.paillier.tally import Tally
-from mpc.noise import Draw
+from mpc.privacy.noise import Draw
 
 
 def check(effort: Effort) -> Check:

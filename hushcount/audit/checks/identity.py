@@ -14,19 +14,19 @@ import grpc
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 
-from hushcount.audit.bench import NAMES
-from hushcount.audit.lab import Lab, usual_rows
-from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import swap, wrap
-from hushcount.audit.script import PATIENCE
-from hushcount.audit.site import ANALYST, Site
-from mpc import codec
+from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import NAMES
+from hushcount.audit.harness.local_federation import ANALYST, Site
+from hushcount.audit.harness.patches import swap, wrap
+from hushcount.audit.harness.scripted_analyst import PATIENCE
+from hushcount.audit.harness.workspace import Lab, usual_rows
 from mpc.errors import RefusedError
-from mpc.identity import TLS_NAME, Certificate, Identity
+from mpc.messages import codec
 from mpc.net.dialling import QUERY_ID_KEY
 from mpc.net.status import stated_error
+from mpc.parties.identity import TLS_NAME, Certificate, Identity
 from mpc.wire import hushcount_pb2 as wire
-from providers import service
+from providers.server import service
 
 _SERVICE = wire.DESCRIPTOR.services_by_name["Provider"]
 #: Who may make each call. An RPC that is added without a line here fails the check.

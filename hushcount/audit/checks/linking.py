@@ -17,21 +17,21 @@ import numpy as np
 from gmpy2 import invert
 from nacl.bindings import crypto_core_ed25519_is_valid_point
 
-from hushcount.audit import twins
-from hushcount.audit.bench import MATCHES, NAMES, Bench, Hooks, Place, Run, acting
-from hushcount.audit.lab import Lab
-from hushcount.audit.model import RISK, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.odds import scatter
-from hushcount.audit.paillier_view import ZERO, StepView, decrypted
-from hushcount.audit.patches import Patch, applied, swap, wrap
-from hushcount.audit.taps import Secrets, watching
-from hushcount.audit.worlds import pieces, points_of, tables
-from mpc import hashing, points
+from hushcount.audit.analysis.paillier_view import ZERO, StepView, decrypted
+from hushcount.audit.analysis.secrets_seen import Secrets, watching
+from hushcount.audit.analysis.statistics import scatter
+from hushcount.audit.findings import RISK, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness import twins
+from hushcount.audit.harness.in_memory import MATCHES, NAMES, Bench, Hooks, Place, Run, acting
+from hushcount.audit.harness.neighbouring_lists import pieces, points_of, tables
+from hushcount.audit.harness.patches import Patch, applied, swap, wrap
+from hushcount.audit.harness.workspace import Lab
+from mpc.crypto import hashing, points
+from mpc.crypto.points import POINT_BYTES, Points
 from mpc.engines import commutative
 from mpc.engines.paillier.polynomials import Evaluator, Owner
 from mpc.engines.paillier.role import Role
 from mpc.engines.paillier.tally import Tally
-from mpc.points import POINT_BYTES, Points
 
 _FIELD = 2**255 - 19
 

@@ -13,24 +13,26 @@ import mpc.net  # noqa: F401  (before grpc, to quieten it)
 # isort: split
 import grpc
 
-from hushcount.audit.bench import NAMES, Bench, Hooks, Place
-from hushcount.audit.lab import FLAGGED, SQL_NOTE, Lab
-from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import skip, wrap
-from hushcount.audit.script import PATIENCE, Script, count, flagged, objection
-from hushcount.audit.site import ANALYST, QUERY_EPSILON, Site
-from hushcount.audit.worlds import tables
-from mpc import predicate, predicate_wire, x25519
-from mpc.codec import MAX_MESSAGE_BYTES
+from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import NAMES, Bench, Hooks, Place
+from hushcount.audit.harness.local_federation import ANALYST, QUERY_EPSILON, Site
+from hushcount.audit.harness.neighbouring_lists import tables
+from hushcount.audit.harness.patches import skip, wrap
+from hushcount.audit.harness.scripted_analyst import PATIENCE, Script, count, flagged, objection
+from hushcount.audit.harness.workspace import FLAGGED, SQL_NOTE, Lab
+from mpc.crypto import x25519
+from mpc.crypto.points import Points
 from mpc.engines.paillier.cipher import PublicKey
 from mpc.engines.paillier.role import Role
 from mpc.errors import ProtocolError
+from mpc.messages import predicate_wire
+from mpc.messages.codec import MAX_MESSAGE_BYTES
 from mpc.net.dialling import Connection
-from mpc.points import Points
-from mpc.predicate import NOBODY, Compare, In, Like, Operator, Predicate
+from mpc.query import predicate
+from mpc.query.predicate import NOBODY, Compare, In, Like, Operator, Predicate
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.predicate_pb2 import Predicate as Message
-from providers.query import Query
+from providers.store.statement import Query
 
 _FIELD = 2**255 - 19
 #: Every u-coordinate of low order, and those that have a second spelling.

@@ -6,22 +6,22 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from coordinator import membership
-from coordinator.answer import Answer
-from coordinator.conversation import Conversation
-from coordinator.remote import Stream
-from hushcount import enrolment
-from hushcount.audit.bench import NAMES
-from hushcount.audit.lab import Lab, usual_rows
-from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import applied, swap, wrap
-from hushcount.audit.script import PATIENCE, Tapped, count, flagged
-from hushcount.audit.site import Row, Site
-from hushcount.audit.twins import NO_NOISE
-from hushcount.audit.worlds import person_id
+from coordinator.accuracy import membership
+from coordinator.results.answer import Answer
+from coordinator.rounds.conversation import Conversation
+from coordinator.rounds.remote import Stream
+from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import NAMES
+from hushcount.audit.harness.local_federation import Row, Site
+from hushcount.audit.harness.neighbouring_lists import person_id
+from hushcount.audit.harness.patches import applied, swap, wrap
+from hushcount.audit.harness.scripted_analyst import PATIENCE, Tapped, count, flagged
+from hushcount.audit.harness.twins import NO_NOISE
+from hushcount.audit.harness.workspace import Lab, usual_rows
+from hushcount.party import enrolment
 from mpc.wire import hushcount_pb2 as wire
-from providers.provider import Provider
-from providers.store import Snapshot
+from providers.queries.provider import Provider
+from providers.store.reader import Snapshot
 
 #: At each provider, and at all of them. So few are read whole, which leaves nothing to chance.
 _PEOPLE, _SHARED = 90, 2

@@ -7,17 +7,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from hushcount.audit.lab import Lab
-from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import swap, wrap
-from hushcount.audit.reloads import NAME, Reloaded, reloaded
-from hushcount.audit.script import Script
+from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.patches import swap, wrap
+from hushcount.audit.harness.reloads import NAME, Reloaded, reloaded
+from hushcount.audit.harness.scripted_analyst import Script
+from hushcount.audit.harness.workspace import Lab
 from mpc.errors import HushcountError
-from mpc.predicate import Compare, Operator
-from mpc.schema import Schema
-from providers.layout import StoreInfo
+from mpc.query.predicate import Compare, Operator
+from mpc.query.schema import Schema
 from providers.loading import names
 from providers.policy import Policy
+from providers.store.layout import StoreInfo
 
 _SECRET = "dx_hiv"
 

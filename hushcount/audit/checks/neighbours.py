@@ -13,25 +13,35 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from hushcount.audit import twins
-from hushcount.audit.bench import NAMES, Bench, Hooks, Run
-from hushcount.audit.lab import Lab, usual_rows
-from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import applied, swap, wrap
-from hushcount.audit.script import PATIENCE, Script
-from hushcount.audit.site import Site
-from hushcount.audit.timing import BACKTRACKING, ODD, ONLY_ODD, timing_probes
-from hushcount.audit.worlds import levelling, tables
-from mpc.codec import Description
+from hushcount.audit.checks.timing import BACKTRACKING, ODD, ONLY_ODD, timing_probes
+from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness import twins
+from hushcount.audit.harness.in_memory import NAMES, Bench, Hooks, Run
+from hushcount.audit.harness.local_federation import Site
+from hushcount.audit.harness.neighbouring_lists import levelling, tables
+from hushcount.audit.harness.patches import applied, swap, wrap
+from hushcount.audit.harness.scripted_analyst import PATIENCE, Script
+from hushcount.audit.harness.workspace import Lab, usual_rows
 from mpc.engines.commutative import Keeper
 from mpc.errors import HushcountError, RefusedError
-from mpc.noise import Draw
-from mpc.predicate import AnyOf, Compare, CompareColumns, In, IsNull, Like, Not, Operator, Predicate
+from mpc.messages.codec import Description
+from mpc.privacy.noise import Draw
+from mpc.query.predicate import (
+    AnyOf,
+    Compare,
+    CompareColumns,
+    In,
+    IsNull,
+    Like,
+    Not,
+    Operator,
+    Predicate,
+)
 from mpc.wire import hushcount_pb2 as wire
-from providers.provider import Provider
-from providers.session import Session, Ticket
-from providers.store import Selection, Snapshot
-from providers.turn import Turn
+from providers.queries.provider import Provider
+from providers.queries.read_turn import Turn
+from providers.queries.session import Session, Ticket
+from providers.store.reader import Selection, Snapshot
 
 _CONDITIONS: dict[str, Predicate] = {
     "a condition that only the person meets": ONLY_ODD,

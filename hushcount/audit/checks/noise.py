@@ -16,17 +16,17 @@ from itertools import combinations, count
 import numpy as np
 from numpy.typing import NDArray
 
-from hushcount.audit import odds
-from hushcount.audit.bench import MATCHES, MISSES, Bench, Run, step_name
-from hushcount.audit.lab import Lab
-from hushcount.audit.model import RISK, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.odds import Floats
-from hushcount.audit.patches import swap, wrap
-from hushcount.audit.worlds import tables, truths
+from hushcount.audit.analysis import statistics
+from hushcount.audit.analysis.statistics import Floats
+from hushcount.audit.findings import RISK, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import MATCHES, MISSES, Bench, Run, step_name
+from hushcount.audit.harness.neighbouring_lists import tables, truths
+from hushcount.audit.harness.patches import swap, wrap
+from hushcount.audit.harness.workspace import Lab
 from mpc.engines import engine_named
-from mpc.noise import Draw, Noise
-from mpc.plan import Release
-from providers.session import Session
+from mpc.privacy.noise import Draw, Noise
+from mpc.query.plan import Release
+from providers.queries.session import Session
 
 #: δ is large so that lists are short. The bound on ε allows for it.
 _DELTA = 0.02
@@ -92,7 +92,8 @@ def _measure(bench: Bench, trials: int, lab: Lab, findings: Findings) -> None:
         for one, other in combinations(offsets, 2):
             same = int((offsets[one] == offsets[other]).sum())
             findings.gamble(
-                odds.surprise(same, 2 * trials, _agreement(stated[one], stated[other])) > RISK,
+                statistics.surprise(same, 2 * trials, _agreement(stated[one], stated[other]))
+                > RISK,
                 "reuse",
                 f"{bench}: the noise on {name}'s {one} and {other} is not independent",
             )
@@ -100,7 +101,7 @@ def _measure(bench: Bench, trials: int, lab: Lab, findings: Findings) -> None:
         least = np.min([-v if release == MISSES else v for release, v in offsets.items()], axis=0)
         absent, present = int((least[:trials] >= 1).sum()), int((least[trials:] >= 0).sum())
         epsilon, delta = float(run.spent[name].epsilon), float(run.spent[name].delta)
-        bounds.append(bound := odds.epsilon_bound(present, absent, trials, delta, RISK))
+        bounds.append(bound := statistics.epsilon_bound(present, absent, trials, delta, RISK))
         findings.gamble(
             bound <= epsilon <= bench.epsilon,
             "epsilon",
@@ -146,7 +147,7 @@ def _fit(offsets: _Offsets, chances: Floats) -> float:
     events = [(offsets <= t, support <= t) for t in range(-reach, reach)]
     events += [(abs(offsets) <= t, abs(support) <= t) for t in range(reach)]
     return len(events) * min(
-        odds.surprise(int(seen.sum()), len(offsets), float(chances[possible].sum()))
+        statistics.surprise(int(seen.sum()), len(offsets), float(chances[possible].sum()))
         for seen, possible in events
     )
 
@@ -164,9 +165,9 @@ def _too_little(bench: Bench, trials: int) -> Twin:
     def is_caught(factor: int) -> bool:
         stated = _stated(bench, factor).values()
         present, absent = (math.prod(p[len(p) // 2 + at :].sum() for p in stated) for at in (0, 1))
-        hits = odds.fewest(trials, present, RISK / 2)
-        errors = trials - odds.fewest(trials, 1 - absent, RISK / 2)
-        return odds.epsilon_bound(hits, errors, trials, bench.delta, RISK) > bench.epsilon
+        hits = statistics.fewest(trials, present, RISK / 2)
+        errors = trials - statistics.fewest(trials, 1 - absent, RISK / 2)
+        return statistics.epsilon_bound(hits, errors, trials, bench.delta, RISK) > bench.epsilon
 
     factor = next(filter(is_caught, (2, 3, 4, 6, 8, 12, 16, 24, 32, 64)))
     sharp = wrap(

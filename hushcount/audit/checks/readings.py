@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from hushcount.audit.lab import Lab
-from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import skip, swap
-from hushcount.audit.reloads import reloaded
-from providers.loading import columns, conventions, earlier, pipeline, witnesses
+from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.patches import skip, swap
+from hushcount.audit.harness.reloads import reloaded
+from hushcount.audit.harness.workspace import Lab
+from providers.loading import earlier, pipeline, witnesses
+from providers.loading.values import columns, conventions
 
 _PEOPLE = 60
 

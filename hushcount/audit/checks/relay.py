@@ -13,16 +13,16 @@ from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
-from hushcount.audit import twins
-from hushcount.audit.bench import Bench, Hooks
-from hushcount.audit.lab import Lab
-from hushcount.audit.model import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import skip, swap
-from hushcount.audit.script import Script, Tapped, count, flagged, objection
-from hushcount.audit.site import ANALYST, Site
-from hushcount.audit.worlds import tables
+from hushcount.audit.findings import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness import twins
+from hushcount.audit.harness.in_memory import Bench, Hooks
+from hushcount.audit.harness.local_federation import ANALYST, Site
+from hushcount.audit.harness.neighbouring_lists import tables
+from hushcount.audit.harness.patches import skip, swap
+from hushcount.audit.harness.scripted_analyst import Script, Tapped, count, flagged, objection
+from hushcount.audit.harness.workspace import Lab
 from mpc.errors import ProtocolError
-from mpc.sealing import Handshake, Seal
+from mpc.messages.sealing import Handshake, Seal
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.hushcount_pb2 import Parcel
 

@@ -9,15 +9,15 @@ from itertools import cycle
 
 import numpy as np
 
-from hushcount.audit.bench import MATCHES, NAMES, Bench, Hooks, Table
-from hushcount.audit.lab import Lab, usual_rows
-from hushcount.audit.model import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import swap
-from hushcount.audit.script import FLAG_IS_SET
-from hushcount.audit.site import Row
-from mpc.predicate import Compare, Not, Operator
-from mpc.window import WHOLE
-from providers import store
+from hushcount.audit.findings import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import MATCHES, NAMES, Bench, Hooks, Table
+from hushcount.audit.harness.local_federation import Row
+from hushcount.audit.harness.patches import swap
+from hushcount.audit.harness.scripted_analyst import FLAG_IS_SET
+from hushcount.audit.harness.workspace import Lab, usual_rows
+from mpc.privacy.window import WHOLE
+from mpc.query.predicate import Compare, Not, Operator
+from providers.store import reader
 
 #: One ID, as the default ID rule sees it.
 _SPELLINGS = [
@@ -30,7 +30,7 @@ _SPELLINGS = [
 def check(effort: Effort) -> Check:
     # Beyond the quick form, the table is too long for the store to read in one piece.
     rows = effort.pick(3_000, 140_000, 600_000)
-    by_row = swap(store, "_first_rows", lambda words: np.arange(len(words[0])))
+    by_row = swap(reader, "_first_rows", lambda words: np.arange(len(words[0])))
     return Check(
         "rows",
         "One person with thousands of rows moves a count by at most 1.",
@@ -49,7 +49,7 @@ def _compare(size: int, lab: Lab, findings: Findings) -> None:
     hooks, compared = Hooks(lambda name, release, reach: reach), 0
     with ExitStack() as stack:
         snapshots = [
-            stack.enter_context(closing(store.Store(site.folders[name].store_path))).snapshot()
+            stack.enter_context(closing(reader.Store(site.folders[name].store_path))).snapshot()
             for name in site.names
         ]
         # Half of the person's rows meet each of the first two, and none meets the last.

@@ -10,23 +10,23 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from coordinator.conversation import Conversation
-from hushcount.audit import twins
-from hushcount.audit.bench import MATCHES, SALT, Bench, Hooks, Run
-from hushcount.audit.lab import PEOPLE, Lab
-from hushcount.audit.model import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import swap, wrap
-from hushcount.audit.script import Tapped, count
-from hushcount.audit.site import Site
-from hushcount.audit.worlds import person_id, pieces, tables
-from mpc import hashing
+from coordinator.rounds.conversation import Conversation
+from hushcount.audit.findings import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness import twins
+from hushcount.audit.harness.in_memory import MATCHES, SALT, Bench, Hooks, Run
+from hushcount.audit.harness.local_federation import Site
+from hushcount.audit.harness.neighbouring_lists import person_id, pieces, tables
+from hushcount.audit.harness.patches import swap, wrap
+from hushcount.audit.harness.scripted_analyst import Tapped, count
+from hushcount.audit.harness.workspace import PEOPLE, Lab
+from mpc.crypto import hashing
 from mpc.engines.paillier.polynomials import Owner
-from mpc.predicate import AllOf, Predicate
-from mpc.sealing import Handshake
-from mpc.terms import ROUTES
-from mpc.window import position
-from providers.provider import log
-from providers.store import Selection, Snapshot
+from mpc.messages.sealing import Handshake
+from mpc.privacy.window import position
+from mpc.query.predicate import AllOf, Predicate
+from mpc.query.terms import ROUTES
+from providers.queries.provider import log
+from providers.store.reader import Selection, Snapshot
 
 _Needles = dict[bytes, str]
 

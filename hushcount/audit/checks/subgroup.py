@@ -8,15 +8,15 @@ from functools import partial, reduce
 
 from nacl import bindings as sodium
 
-from hushcount.audit.bench import NAMES, Bench, Hooks, Place
-from hushcount.audit.lab import Lab
-from hushcount.audit.model import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.patches import swap, wrap
-from hushcount.audit.worlds import tables
-from mpc import points, x25519
+from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import NAMES, Bench, Hooks, Place
+from hushcount.audit.harness.neighbouring_lists import tables
+from hushcount.audit.harness.patches import swap, wrap
+from hushcount.audit.harness.workspace import Lab
+from mpc.crypto import points, x25519
+from mpc.crypto.points import POINT_BYTES, Points
 from mpc.engines.paillier import elgamal
 from mpc.errors import ProtocolError
-from mpc.points import POINT_BYTES, Points
 
 _FIELD = 2**255 - 19
 _SIGN = 1 << 255

@@ -13,21 +13,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from hushcount.audit.bench import NAMES, Bench, Hooks, Table, play
-from hushcount.audit.lab import PEOPLE, Lab, usual_rows
-from hushcount.audit.model import PRIVATE_ENGINES, RISK, Effort, Findings, Probe, Twin
-from hushcount.audit.odds import Sequential
-from hushcount.audit.patches import Patch, swap, wrap
-from hushcount.audit.script import admitted
-from hushcount.audit.site import AMPLE, Row
-from hushcount.audit.worlds import levelling, person_id, tables
-from hushcount.hosting import opened
-from mpc.predicate import AnyOf, Compare, Like, Operator, Predicate
-from mpc.window import WHOLE
-from providers import session
-from providers.provider import Provider
-from providers.session import Ticket
-from providers.store import Selection, Snapshot
+from hushcount.audit.analysis.statistics import Sequential
+from hushcount.audit.findings import PRIVATE_ENGINES, RISK, Effort, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import NAMES, Bench, Hooks, Table, play
+from hushcount.audit.harness.local_federation import AMPLE, Row
+from hushcount.audit.harness.neighbouring_lists import levelling, person_id, tables
+from hushcount.audit.harness.patches import Patch, swap, wrap
+from hushcount.audit.harness.scripted_analyst import admitted
+from hushcount.audit.harness.workspace import PEOPLE, Lab, usual_rows
+from hushcount.party.hosting import opened
+from mpc.privacy.window import WHOLE
+from mpc.query.predicate import AnyOf, Compare, Like, Operator, Predicate
+from providers.queries import session
+from providers.queries.provider import Provider
+from providers.queries.session import Ticket
+from providers.store.reader import Selection, Snapshot
 
 #: A person made to upset a careless query: the largest badge, no flag, and a long note.
 ODD = Row(person_id(PEOPLE), 2**63 - 1, None, "a" * 3000 + "\N{SNOWMAN}")

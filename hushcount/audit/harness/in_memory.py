@@ -14,22 +14,22 @@ from functools import cache
 from typing import Any, TypeAlias
 from unittest import mock
 
-from hushcount.audit.patches import applied, swap
-from mpc.address import Address
+from hushcount.audit.harness.patches import applied, swap
+from mpc.crypto.workers import Workers
 from mpc.engines import engine_named
 from mpc.engines.paillier import Paillier
 from mpc.engines.paillier.costs import COSTS
-from mpc.federation import Federation, Membership, Party
-from mpc.identity import Identity
-from mpc.ids import IdRule
-from mpc.mailbox import Chunk
-from mpc.noise import Cost, Draw
-from mpc.plan import QUERY_ID_BYTES, Plan, Release
-from mpc.window import WHOLE
+from mpc.messages.mailbox import Chunk
+from mpc.parties.address import Address
+from mpc.parties.federation import Federation, Membership, Party
+from mpc.parties.identity import Identity
+from mpc.parties.ids import IdRule
+from mpc.privacy.noise import Cost, Draw
+from mpc.privacy.window import WHOLE
+from mpc.query.plan import QUERY_ID_BYTES, Plan, Release
 from mpc.wire import hushcount_pb2 as wire
-from mpc.workers import Workers
-from providers.session import Session, Ticket
-from providers.store import Selection
+from providers.queries.session import Session, Ticket
+from providers.store.reader import Selection
 
 #: Sorted, and in the order that they join.
 NAMES = ("east", "north", "south", "west")

@@ -11,18 +11,18 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from coordinator.remote import GrpcRemote
-from hushcount import enrolment
-from hushcount.daemons import Daemon, free_addresses, running
-from hushcount.folder import Folder, write
-from hushcount.hosting import opened
-from mpc.address import Address
-from mpc.schema import ColumnType
-from providers.daemon import serving
-from providers.ledger import Ledger
+from coordinator.rounds.remote import GrpcRemote
+from hushcount.party import enrolment
+from hushcount.party.folder import Folder, write
+from hushcount.party.hosting import opened
+from hushcount.trial.daemons import Daemon, free_addresses, running
+from mpc.parties.address import Address
+from mpc.query.schema import ColumnType
+from providers.accounts.ledger import Ledger
+from providers.accounts.spending import most, placement_of
 from providers.loading import LoadOptions, load
-from providers.spending import most, placement_of
-from providers.store import Store
+from providers.server.daemon import serving
+from providers.store.reader import Store
 
 ANALYST, SECOND_ANALYST = "ada", "ben"
 POPULATION = 5_000

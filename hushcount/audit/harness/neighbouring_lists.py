@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from typing import TypeAlias
 
-from hushcount.audit.bench import MATCHES, MISSES, NAMES, SALT, Forced, Table, step_name
-from mpc import hashing
-from mpc.points import POINT_BYTES, Points
-from providers.store import Selection
+from hushcount.audit.harness.in_memory import MATCHES, MISSES, NAMES, SALT, Forced, Table, step_name
+from mpc.crypto import hashing
+from mpc.crypto.points import POINT_BYTES, Points
+from providers.store.reader import Selection
 
 #: For each provider in order, the people who match there.
 World: TypeAlias = Sequence[Collection[int]]

@@ -8,10 +8,10 @@ from typing import Any
 
 from coordinator.analyst import Analyst
 from coordinator.options import Options
-from hushcount.audit.bench import NAMES
-from hushcount.audit.lab import Lab
-from hushcount.audit.script import PATIENCE
-from hushcount.audit.site import AMPLE, Site
+from hushcount.audit.harness.in_memory import NAMES
+from hushcount.audit.harness.local_federation import AMPLE, Site
+from hushcount.audit.harness.scripted_analyst import PATIENCE
+from hushcount.audit.harness.workspace import Lab
 from mpc.errors import InputError
 from providers.loading import LoadOptions, load
 

@@ -14,7 +14,8 @@ import duckdb
 import numpy as np
 
 from mpc.errors import InputError
-from mpc.predicate import (
+from mpc.privacy.window import RING, Window
+from mpc.query.predicate import (
     AnyOf,
     Compare,
     CompareColumns,
@@ -26,11 +27,10 @@ from mpc.predicate import (
     Predicate,
     Value,
 )
-from mpc.schema import ColumnType
-from mpc.window import RING, Window
-from providers.layout import POINT_COLUMNS, STORE_FORMAT, StoreInfo
+from mpc.query.schema import ColumnType
 from providers.policy import Timing
-from providers.scan import Lookup, Scan
+from providers.store.layout import POINT_COLUMNS, STORE_FORMAT, StoreInfo
+from providers.store.scan import Lookup, Scan
 
 ALPHABETS = {
     "one letter": "a",

@@ -8,22 +8,22 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
 from coordinator.analyst import Analyst
-from coordinator.answer import Answer
 from coordinator.options import Options
-from coordinator.remote import Remote, Stream
-from coordinator.switchboard import Switchboard
-from hushcount.audit.site import ANALYST, QUERY_DELTA, Site
-from mpc import codec, predicate_wire
-from mpc.codec import Description
+from coordinator.results.answer import Answer
+from coordinator.rounds.remote import Remote, Stream
+from coordinator.rounds.streams import Switchboard
+from hushcount.audit.harness.local_federation import ANALYST, QUERY_DELTA, Site
 from mpc.engines import engine_named
 from mpc.errors import HushcountError, InputError, RefusedError
-from mpc.plan import QUERY_ID_BYTES, Plan
-from mpc.predicate import Compare, Operator, Predicate
-from mpc.terms import RELAY
-from mpc.window import RING
+from mpc.messages import codec, predicate_wire
+from mpc.messages.codec import Description
+from mpc.privacy.window import RING
+from mpc.query.plan import QUERY_ID_BYTES, Plan
+from mpc.query.predicate import Compare, Operator, Predicate
+from mpc.query.terms import RELAY
 from mpc.wire import hushcount_pb2 as wire
-from providers.provider import Provider
-from providers.session import Ticket
+from providers.queries.provider import Provider
+from providers.queries.session import Ticket
 
 #: Generous, because a slow machine is no fault.
 PATIENCE = 120.0

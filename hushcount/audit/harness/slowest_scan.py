@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hushcount.audit.cases import ALPHABETS, SHAPES, TESTS, Case, Clause, Table
-from mpc.schema import ColumnType
-from providers import pacing
-from providers.scan import Scan
-from providers.store import Snapshot
+from hushcount.audit.harness.scan_cases import ALPHABETS, SHAPES, TESTS, Case, Clause, Table
+from mpc.query.schema import ColumnType
+from providers.queries import pacing
+from providers.store.reader import Snapshot
+from providers.store.scan import Scan
 
 #: The most of its allowance that a scan may use.
 LIMIT = 0.5

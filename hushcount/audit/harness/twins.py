@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache
 
-from hushcount.audit.patches import Patch, swap, wrap
-from mpc import hashing, points, x25519
+from hushcount.audit.harness.patches import Patch, swap, wrap
+from mpc.crypto import hashing, points, x25519
+from mpc.crypto.points import Points
 from mpc.engines import commutative
-from mpc.noise import Draw, Noise
-from mpc.points import Points
-from mpc.sealing import Seal
+from mpc.messages.sealing import Seal
+from mpc.privacy.noise import Draw, Noise
 
 #: X25519 has no key that does nothing, so a twin that skips a raising passes this one.
 _ONE = bytes(32)

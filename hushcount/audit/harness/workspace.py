@@ -11,11 +11,11 @@ from functools import cached_property
 from pathlib import Path
 from unittest import mock
 
-from hushcount.audit.bench import NAMES
-from hushcount.audit.model import Effort
-from hushcount.audit.patches import applied, swap
-from hushcount.audit.site import AMPLE, Row, Site
-from hushcount.audit.worlds import person_id
+from hushcount.audit.findings import Effort
+from hushcount.audit.harness.in_memory import NAMES
+from hushcount.audit.harness.local_federation import AMPLE, Row, Site
+from hushcount.audit.harness.neighbouring_lists import person_id
+from hushcount.audit.harness.patches import applied, swap
 
 #: At each provider of a shared site. The first `FLAGGED` have `flag = 1`.
 PEOPLE, FLAGGED = 24, 3

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar
 
-from mpc import lanes
+from mpc.crypto import lanes
 from mpc.engines.base import Engine, Member, Seat
 from mpc.engines.paillier import tally
 from mpc.engines.paillier.bins import Layout, most_coefficients
@@ -21,7 +21,7 @@ from mpc.engines.paillier.pair import PairEvaluator, PairOwner
 from mpc.engines.paillier.shares import ShareEvaluator, ShareOwner
 
 if TYPE_CHECKING:
-    from mpc.plan import Plan
+    from mpc.query.plan import Plan
 
 #: Room for a step's keys, lengths and header.
 _SMALL_MESSAGES = 4096

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from mpc.engines.paillier.costs import COSTS
 
 if TYPE_CHECKING:
-    from mpc.plan import Plan
+    from mpc.query.plan import Plan
 
 SALT_BYTES = 32
 

@@ -14,9 +14,9 @@ from functools import reduce
 from nacl import bindings as sodium
 from nacl.exceptions import CryptoError
 
+from mpc.crypto.points import POINT_BYTES
+from mpc.crypto.x25519 import ORDER
 from mpc.errors import ProtocolError
-from mpc.points import POINT_BYTES
-from mpc.x25519 import ORDER
 
 CIPHERTEXT_BYTES = 2 * POINT_BYTES
 

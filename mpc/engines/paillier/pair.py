@@ -14,7 +14,7 @@ import secrets
 from mpc.engines.base import Link, Members
 from mpc.engines.paillier.cipher import PublicKey
 from mpc.engines.paillier.polynomials import OWNER_BATCH, Evaluator, Owner
-from mpc.noise import Draw
+from mpc.privacy.noise import Draw
 
 
 class PairEvaluator(Evaluator):

@@ -20,7 +20,7 @@ from dataclasses import astuple, dataclass
 from functools import partial
 from itertools import chain
 
-from mpc import points
+from mpc.crypto import points
 from mpc.engines.base import CHUNK_BYTES, Link, Seat
 from mpc.engines.paillier.bins import SALT_BYTES, Layout
 from mpc.engines.paillier.cipher import Evaluation, PrivateKey, PublicKey

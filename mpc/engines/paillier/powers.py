@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 from gmpy2 import mpz, powmod_base_list
 
-from mpc import lanes
+from mpc.crypto import lanes
+from mpc.crypto.lanes import LANES
 from mpc.errors import UnavailableError
-from mpc.lanes import LANES
 
 #: The squares of 1024-bit and 1536-bit primes, and of a 2048-bit key. A 3072-bit key's is too wide.
 _WIDTHS = (2048, 3072, 4096)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import TypeVar
 
-from mpc import points
+from mpc.crypto import points
 from mpc.engines.base import Link, Seat
 from mpc.errors import ProtocolError
 

@@ -15,12 +15,12 @@ from __future__ import annotations
 
 import secrets
 
+from mpc.crypto.x25519 import ORDER
 from mpc.engines.base import Link, Members, Seat
 from mpc.engines.paillier.cipher import PublicKey
 from mpc.engines.paillier.polynomials import OWNER_BATCH, Evaluator, Owner
 from mpc.engines.paillier.tally import Tally
-from mpc.noise import Draw
-from mpc.x25519 import ORDER
+from mpc.privacy.noise import Draw
 
 
 class ShareEvaluator(Evaluator):

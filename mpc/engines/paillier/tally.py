@@ -20,11 +20,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from mpc.crypto.points import POINT_BYTES
 from mpc.engines.base import Link, Members
 from mpc.engines.paillier import costs, elgamal
 from mpc.engines.paillier.role import Role
-from mpc.noise import Draw
-from mpc.points import POINT_BYTES
+from mpc.privacy.noise import Draw
 
 _BATCH = 128
 

@@ -18,10 +18,10 @@ from queue import SimpleQueue
 
 import numpy as np
 
+from mpc.crypto.hashing import hash_people
+from mpc.crypto.workers import Workers, cores
 from mpc.errors import InputError
-from mpc.hashing import hash_people
-from mpc.window import position
-from mpc.workers import Workers, cores
+from mpc.privacy.window import position
 
 #: The position, and the point's four words.
 WORDS = 5

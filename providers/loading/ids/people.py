@@ -10,9 +10,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from mpc.errors import InputError
-from mpc.ids import IdRule, UnfitIdError, joined, names_country, normalise
+from mpc.parties.ids import IdRule, UnfitIdError, joined, names_country, normalise
+from providers.loading.ids.shapes import Shapes, shape
 from providers.loading.options import LoadOptions
-from providers.loading.shapes import Shapes, shape
 from providers.loading.summary import Remarks, counted
 from providers.loading.table import NATIVE
 

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from mpc.ids import JOINER
+from mpc.parties.ids import JOINER
 
 _SHOWN = 8
 #: With more shapes than this the IDs are names or addresses, and a length could point to a person.

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mpc.errors import InputError, printable
-from providers.layout import StoreInfo
 from providers.loading.summary import Remarks
+from providers.store.layout import StoreInfo
 
 _CHUNK = 1 << 20
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.

@@ -11,8 +11,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from mpc.errors import InputError
-from providers.loading.grid import HEAD_ROWS, filled, find_header, no_header, tabulate
 from providers.loading.options import LoadOptions
+from providers.loading.sources.grid import HEAD_ROWS, filled, find_header, no_header, tabulate
 from providers.loading.summary import Remarks
 from providers.loading.table import Row, Table, quoted
 

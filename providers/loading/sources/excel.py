@@ -21,9 +21,9 @@ from python_calamine import (
 )
 
 from mpc.errors import InputError, printable, suggestion
-from providers.loading.grid import HEAD_ROWS, find_header, tabulate
-from providers.loading.number_formats import Mask, masked_cells
 from providers.loading.options import LoadOptions
+from providers.loading.sources.grid import HEAD_ROWS, find_header, tabulate
+from providers.loading.sources.number_formats import Mask, masked_cells
 from providers.loading.summary import Remarks
 from providers.loading.table import EXACT_BELOW, Row, Table, find_column, quoted, spell
 

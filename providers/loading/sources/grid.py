@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 from mpc.errors import InputError, suggestion
-from mpc.ids import SPACES
+from mpc.parties.ids import SPACES
 from providers.loading.options import LoadOptions
 from providers.loading.summary import Remarks, counted
 from providers.loading.table import Row, column_name, find_column, name_key, quoted

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mpc.errors import InputError
-from mpc.ids import SPACES
+from mpc.parties.ids import SPACES
 from providers.loading.summary import Remarks
 from providers.loading.table import (
     ABSENT,

@@ -15,14 +15,14 @@ from pathlib import Path
 from typing import IO
 
 from mpc.errors import InputError, printable
-from mpc.ids import SPACES
-from providers.layout import StoreInfo
-from providers.loading.decoding import lasting_name, settle_encoding
-from providers.loading.delimited import open_delimited
-from providers.loading.jsonlines import read_json
+from mpc.parties.ids import SPACES
 from providers.loading.options import LoadOptions
+from providers.loading.sources.decoding import lasting_name, settle_encoding
+from providers.loading.sources.delimited import open_delimited
+from providers.loading.sources.jsonlines import read_json
 from providers.loading.summary import Remarks
 from providers.loading.table import Table
+from providers.store.layout import StoreInfo
 
 _POSTGRES = re.compile(r"(?i)\s*((jdbc:)?postgres(ql)?(\+\w+)?://|(host|dbname|user|service)=)")
 _MAY_HOLD_PASSWORD = re.compile(r"(?is)://|:.*@|(password|pwd)\s*=")
@@ -65,7 +65,7 @@ def open_source(
 def _open_postgres(url: str, options: LoadOptions) -> AbstractContextManager[Table]:
     _allow(options, _DATABASE_OPTIONS, "a database")
     try:
-        from providers.loading.postgres import open_postgres
+        from providers.loading.sources.postgres import open_postgres
     except ImportError:
         raise InputError(
             "Loading from PostgreSQL needs its driver: pip install 'hushcount[postgres]'"
@@ -78,17 +78,17 @@ def _open_file(
 ) -> AbstractContextManager[Table]:
     start = _start(path)
     if start.startswith(b"SQLite format 3\0"):
-        from providers.loading.sqlite import open_sqlite
+        from providers.loading.sources.sqlite import open_sqlite
 
         _allow(options, _DATABASE_OPTIONS, "a database")
         return open_sqlite(path, options)
     if re.match(rb"PAR1[\0-\x08\x15\x16\x19]", start):
-        from providers.loading.parquet import open_parquet
+        from providers.loading.sources.parquet import open_parquet
 
         _allow(options, set(), "Parquet")
         return open_parquet(path, scratch)
     if start.startswith((b"PK\3\4", _OLD_WORKBOOK)):
-        from providers.loading.excel import read_excel
+        from providers.loading.sources.excel import read_excel
 
         _allow(options, _GRID_OPTIONS | {"sheet"}, "a spreadsheet")
         return nullcontext(read_excel(path, options, remarks))

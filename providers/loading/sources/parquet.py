@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 
 from mpc.errors import InputError, printable
-from mpc.schema import ColumnType
+from mpc.query.schema import ColumnType
 from providers.loading.duck import connect
 from providers.loading.table import EXACT_BELOW, Row, Table
 

@@ -18,7 +18,7 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg.types.string import TextLoader
 
 from mpc.errors import InputError, printable, suggestion
-from mpc.schema import ColumnType
+from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
 from providers.loading.table import Row, Table, quoted
 

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from mpc.errors import InputError, printable, suggestion
-from mpc.schema import ColumnType
+from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
 from providers.loading.table import Row, Table, quoted, spell
 

@@ -8,15 +8,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from mpc.errors import InputError, printable
-from mpc.schema import ColumnType
-from providers.layout import Reading
-from providers.loading import dates, numbers
-from providers.loading.evidence import Evidence
+from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
-from providers.loading.readings import BOOLEANS, Reader
 from providers.loading.summary import Remarks, counted
 from providers.loading.table import NATIVE, Table, quoted
+from providers.loading.values import dates, numbers
+from providers.loading.values.evidence import Evidence
+from providers.loading.values.readings import BOOLEANS, Reader
 from providers.loading.witnesses import Example, Piece, Witnesses, are_few
+from providers.store.layout import Reading
 
 #: A query's time must not depend on one person's value.
 LONGEST_TEXT = 10_000

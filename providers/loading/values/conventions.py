@@ -9,11 +9,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from providers.loading import dates, numbers
-from providers.loading.columns import Column
-from providers.loading.evidence import Evidence
 from providers.loading.summary import Remarks, counted
 from providers.loading.table import quoted
+from providers.loading.values import dates, numbers
+from providers.loading.values.columns import Column
+from providers.loading.values.evidence import Evidence
 from providers.loading.witnesses import Witnesses, are_few
 
 

@@ -6,8 +6,8 @@ import re
 from datetime import datetime, time, timedelta
 from functools import partial
 
-from providers.loading.readings import NEITHER, Both, Reader, Value
 from providers.loading.table import NATIVE
+from providers.loading.values.readings import NEITHER, Both, Reader, Value
 
 #: Traits.
 CLOCK = "clock"

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import chain, filterfalse
 from typing import TypeAlias
 
-from providers.loading.readings import Both, Reader
+from providers.loading.values.readings import Both, Reader
 from providers.loading.witnesses import MANY, Piece, Witnesses
 
 #: After this many different misfits in one piece, a column is plainly something else.

@@ -12,15 +12,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from mpc.errors import InputError
-from mpc.schema import ColumnType
-from providers.layout import Reading
-from providers.loading import conventions, dates, numbers
-from providers.loading.columns import Column
-from providers.loading.evidence import Evidence
-from providers.loading.readings import BOOLEANS, are_codes
+from mpc.query.schema import ColumnType
 from providers.loading.summary import Remarks, counted
 from providers.loading.table import NATIVE, quoted
+from providers.loading.values import conventions, dates, numbers
+from providers.loading.values.columns import Column
+from providers.loading.values.evidence import Evidence
+from providers.loading.values.readings import BOOLEANS, are_codes
 from providers.loading.witnesses import Witnesses, are_few, are_rare
+from providers.store.layout import Reading
 
 _DATE_NAME = re.compile(r"date|birth|born|dob|_(at|on)$")
 

@@ -6,8 +6,8 @@ import math
 import re
 from decimal import Decimal
 
-from providers.loading.readings import NEITHER, Both, Reader, Value
 from providers.loading.table import EXACT_BELOW, NATIVE
+from providers.loading.values.readings import NEITHER, Both, Reader, Value
 
 #: Traits. A code has leading zeros, is too long for 64 bits, or looks like a phone number.
 FRACTION = "fraction"

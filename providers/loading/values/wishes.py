@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 from mpc.errors import InputError
-from mpc.schema import ColumnType
-from providers.loading.columns import Wishes
+from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
 from providers.loading.table import NoSuchColumnError, find_column, quoted
+from providers.loading.values.columns import Wishes
 
 Setting = TypeVar("Setting")
 

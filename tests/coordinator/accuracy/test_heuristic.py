@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from benchmarks import coverage
 from benchmarks.simulation import SHAPES, Crowd, MemoryChain
-from coordinator import heuristic
-from coordinator.chain import Census
-from coordinator.interval import Span
+from coordinator.accuracy import heuristic
+from coordinator.accuracy.chain import Census
+from coordinator.accuracy.interval import Span
+from coordinator.accuracy.planner import design
 from coordinator.options import BOUNDS, Options
-from coordinator.planner import design
 
 N = coverage.POPULATION
 

@@ -7,19 +7,19 @@ from types import SimpleNamespace
 import pytest
 
 import hushcount
-from coordinator import heuristic, planner
-from coordinator.chain import Census
-from coordinator.membership import doubts
+from coordinator.accuracy import heuristic, planner
+from coordinator.accuracy.chain import Census
+from coordinator.accuracy.membership import doubts
+from coordinator.accuracy.noise_sums import spread_of
 from coordinator.options import Options
-from coordinator.remote import GrpcRemote
-from coordinator.spread import spread_of
-from mpc.codec import Description
+from coordinator.rounds.remote import GrpcRemote
 from mpc.errors import ProtocolError
-from mpc.noise import Draw, Noise
+from mpc.messages.codec import Description
+from mpc.privacy.noise import Draw, Noise
 from providers.loading import LoadOptions, load
-from providers.provider import Provider
-from providers.store import Snapshot
-from tests.sites import GENEROUS, Site, all_of, command, numbered
+from providers.queries.provider import Provider
+from providers.store.reader import Snapshot
+from tests.support.sites import GENEROUS, Site, all_of, command, numbered
 
 PEOPLE, TRUTH = 3000, 12
 

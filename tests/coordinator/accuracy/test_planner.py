@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from coordinator.interval import Span
+from coordinator.accuracy.interval import Span
+from coordinator.accuracy.planner import design
 from coordinator.options import BOUNDS, Options
-from coordinator.planner import design
 from mpc.errors import InputError
-from mpc.window import RING, SMALLEST_SAMPLE, width_for
+from mpc.privacy.window import RING, SMALLEST_SAMPLE, width_for
 
 
 def plan(population=10**6, same_people=True, providers=2, **keywords):
@@ -153,7 +153,7 @@ def test_every_release_before_the_last_step_has_the_same_noise():
 def test_heavy_libraries_stay_off_the_query_path():
     script = """
 import sys
-import coordinator.answer, hushcount.display, hushcount.plot
+import coordinator.results.answer, hushcount.output.display, hushcount.output.plot
 assert not {"numpy", "rich"} & set(sys.modules)
 from coordinator import heuristic, options, planner
 planner.design(options.Options.parse(error="1%"), 10**6, True, 4)

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.simulation import seeded_z
-from coordinator.interval import Ruler, Span
-from coordinator.search import concave_ceiling, first_positive
-from coordinator.spread import SILENCE, SLACK, spread_of
-from coordinator.tails import (
+from coordinator.accuracy.interval import Ruler, Span
+from coordinator.accuracy.noise_sums import SILENCE, SLACK, spread_of
+from coordinator.accuracy.search import concave_ceiling, first_positive
+from coordinator.accuracy.tails import (
     SAMPLES,
     Binomial,
     Hoeffding,
@@ -21,7 +21,7 @@ from coordinator.tails import (
     Serfling,
     sample_size,
 )
-from mpc.noise import Cost, Noise
+from mpc.privacy.noise import Cost, Noise
 
 
 def noise_chances(noise, draws=1):

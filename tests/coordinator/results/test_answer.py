@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 from benchmarks.simulation import Crowd, MemoryChain
-from coordinator import heuristic
-from coordinator.answer import Answer, Explanation
+from coordinator.accuracy import heuristic
+from coordinator.accuracy.planner import design
 from coordinator.options import Options
-from coordinator.planner import design
-from hushcount import plot
-from hushcount.display import answer_text, explanation_text, hint_text
+from coordinator.results.answer import Answer, Explanation
+from hushcount.output import plot
+from hushcount.output.display import answer_text, explanation_text, hint_text
+from mpc.crypto.lanes import FAST_PATH, PORTABLE_PATH
 from mpc.engines import ENGINE_NAMES
 from mpc.errors import InputError
-from mpc.lanes import FAST_PATH, PORTABLE_PATH
 
 N = 1_000_000
 

@@ -7,10 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sqlglot.tokens import Tokenizer
 
-from coordinator.sql import parse
-from coordinator.sql_syntax import MAX_PARENTHESES, MAX_QUERY_LENGTH
+from coordinator.sql.parser import parse
+from coordinator.sql.syntax import MAX_PARENTHESES, MAX_QUERY_LENGTH
 from mpc.errors import InputError
-from mpc.predicate import (
+from mpc.messages.predicate_wire import decode, encode
+from mpc.query.predicate import (
     EVERYONE,
     MAX_LIST_VALUES,
     MAX_NODES,
@@ -24,8 +25,7 @@ from mpc.predicate import (
     Not,
     Operator,
 )
-from mpc.predicate_wire import decode, encode
-from mpc.schema import ColumnType
+from mpc.query.schema import ColumnType
 
 SCHEMAS = {
     "census": {

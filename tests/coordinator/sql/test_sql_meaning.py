@@ -7,15 +7,15 @@ from datetime import date, datetime
 import duckdb
 import pytest
 
-from coordinator.sql import parse
+from coordinator.sql.parser import parse
+from mpc.crypto.hashing import hash_people
 from mpc.errors import InputError
-from mpc.hashing import hash_people
-from mpc.predicate_wire import decode, encode
-from mpc.schema import ColumnType
-from mpc.window import WHOLE
-from providers.layout import SQL_TYPES
-from providers.store import Store
-from tests.stores import write_store
+from mpc.messages.predicate_wire import decode, encode
+from mpc.privacy.window import WHOLE
+from mpc.query.schema import ColumnType
+from providers.store.layout import SQL_TYPES
+from providers.store.reader import Store
+from tests.support.stores import write_store
 
 SALT = b"meaning"
 PEOPLE = 120

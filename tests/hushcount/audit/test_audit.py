@@ -12,11 +12,11 @@ import pytest
 
 from hushcount.audit import report
 from hushcount.audit.checks import CHECK_NAMES
-from hushcount.audit.lab import opened_lab
-from hushcount.audit.model import Check, Effort, Probe, Twin
-from hushcount.audit.patches import swap
+from hushcount.audit.findings import Check, Effort, Probe, Twin
+from hushcount.audit.harness.patches import swap
+from hushcount.audit.harness.workspace import opened_lab
 from hushcount.audit.runner import check_named, run_check
-from tests.sites import command
+from tests.support.sites import command
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -139,7 +139,7 @@ def test_only_the_audit_command_can_reach_a_twin():
         and any(name.startswith("hushcount.audit") for name in imports(path))
     }
     assert users == {"hushcount/commands/audit.py"}
-    loaded = "import sys, hushcount.cli, hushcount.hosting; print('hushcount.audit' in sys.modules)"
+    loaded = "import sys, hushcount.cli, hushcount.party.hosting; print('hushcount.audit' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", loaded], text=True) == "False\n"
 
 

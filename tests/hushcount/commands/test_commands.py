@@ -10,9 +10,9 @@ import psutil
 import pytest
 
 import hushcount
-from hushcount.daemons import Daemon, free_addresses
-from hushcount.folder import Folder
-from tests.sites import GENEROUS, Site, command, eventually, numbered
+from hushcount.party.folder import Folder
+from hushcount.trial.daemons import Daemon, free_addresses
+from tests.support.sites import GENEROUS, Site, command, eventually, numbered
 
 ADULT = (
     "census.age >= 30 AND registry.marital_status = 'Never-married' AND tax.income = '>50K' "

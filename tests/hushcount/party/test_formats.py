@@ -8,16 +8,16 @@ from dataclasses import replace
 import pytest
 
 import hushcount
-from hushcount import enrolment
-from hushcount.daemons import free_addresses
-from hushcount.folder import Folder
-from hushcount.hosting import opened
-from mpc.hashing import hash_people
-from mpc.noise import Cost
-from mpc.predicate import EVERYONE
-from mpc.window import WHOLE, position
-from providers.daemon import serving
-from providers.store import Store
+from hushcount.party import enrolment
+from hushcount.party.folder import Folder
+from hushcount.party.hosting import opened
+from hushcount.trial.daemons import free_addresses
+from mpc.crypto.hashing import hash_people
+from mpc.privacy.noise import Cost
+from mpc.privacy.window import WHOLE, position
+from mpc.query.predicate import EVERYONE
+from providers.server.daemon import serving
+from providers.store.reader import Store
 from tests.conftest import ROOT
 
 SAMPLES = sorted((ROOT / "tests" / "formats").iterdir())

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import pytest
 
-from hushcount import enrolment
-from hushcount.folder import Folder
-from mpc.address import Address
+from hushcount.party import enrolment
+from hushcount.party.folder import Folder
 from mpc.errors import InputError
-from mpc.federation import Federation
-from mpc.ids import IdRule
-from mpc.noise import Cost
+from mpc.parties.address import Address
+from mpc.parties.federation import Federation
+from mpc.parties.ids import IdRule
+from mpc.privacy.noise import Cost
+from providers.accounts.spending import placement_of
 from providers.loading import LoadOptions, load
 from providers.policy import Policy, policy_text
-from providers.spending import placement_of
-from providers.store import Store
-from tests.sites import GENEROUS, numbered
+from providers.store.reader import Store
+from tests.support.sites import GENEROUS, numbered
 
 
 def test_the_written_policy_is_the_default_one():

@@ -1,7 +1,7 @@
 import json
 
-from mpc.hashing import fillers, hash_people, hash_to_curve
-from mpc.noise import Draw
+from mpc.crypto.hashing import fillers, hash_people, hash_to_curve
+from mpc.privacy.noise import Draw
 
 P = 2**255 - 19
 

@@ -7,8 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
+from mpc.crypto.points import (
+    batches,
+    common,
+    from_bytes,
+    joined,
+    permutation,
+    shuffled,
+    shuffled_batches,
+)
 from mpc.errors import ProtocolError
-from mpc.points import batches, common, from_bytes, joined, permutation, shuffled, shuffled_batches
 
 #: Few prefixes and few endings, so that points often repeat or nearly do.
 point = st.builds(

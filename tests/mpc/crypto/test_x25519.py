@@ -7,11 +7,11 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 from nacl.bindings import crypto_scalarmult
 
-from mpc import lanes, x25519
+from mpc.crypto import lanes, x25519
+from mpc.crypto.hashing import hash_people
+from mpc.crypto.points import from_bytes
+from mpc.crypto.x25519 import BASE, key_and_inverse, new_key, raise_points, rekey
 from mpc.errors import ProtocolError
-from mpc.hashing import hash_people
-from mpc.points import from_bytes
-from mpc.x25519 import BASE, key_and_inverse, new_key, raise_points, rekey
 from tests.conftest import ROOT
 
 P = 2**255 - 19

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mpc.crypto.points import POINT_BYTES
 from mpc.errors import ProtocolError
-from mpc.noise import Draw
-from mpc.points import POINT_BYTES
-from tests.parties import run, truths
+from mpc.privacy.noise import Draw
+from tests.support.parties import run, truths
 
 # Sets and their complements, so that some people survive five steps.
 few = st.sets(st.integers(0, 24))

@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpc import lanes
+from mpc.crypto import lanes
+from mpc.crypto.workers import Workers
 from mpc.engines.paillier.polynomials import Owner
 from mpc.engines.paillier.powers import Modulus
 from mpc.errors import ProtocolError, QueryClosedError
-from mpc.noise import Draw
-from mpc.workers import Workers
-from tests.parties import plan_for, run, truths
+from mpc.privacy.noise import Draw
+from tests.support.parties import plan_for, run, truths
 
 # Sets and their complements, so that some people survive four steps.
 few = st.sets(st.integers(0, 7), max_size=4)

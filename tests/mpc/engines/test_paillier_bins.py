@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from mpc.engines.paillier.bins import Layout, most_coefficients, safety_bits
-from tests.parties import plan_for
+from tests.support.parties import plan_for
 
 lengths = st.integers(0, 300) | st.integers(0, 10**7)
 

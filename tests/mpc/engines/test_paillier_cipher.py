@@ -9,7 +9,7 @@ from gmpy2 import mpz, next_prime
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpc import lanes
+from mpc.crypto import lanes
 from mpc.engines.paillier import powers
 from mpc.engines.paillier.bins import Layout
 from mpc.engines.paillier.cipher import Evaluation, PrivateKey, PublicKey

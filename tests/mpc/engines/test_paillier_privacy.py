@@ -5,13 +5,13 @@ import random
 import pytest
 from nacl import bindings as sodium
 
+from mpc.crypto.x25519 import ORDER
 from mpc.engines.paillier import elgamal
 from mpc.engines.paillier.pair import PairEvaluator, PairOwner
 from mpc.engines.paillier.shares import ShareEvaluator, ShareOwner
 from mpc.engines.paillier.tally import Tally
-from mpc.noise import Draw
-from mpc.x25519 import ORDER
-from tests.parties import run
+from mpc.privacy.noise import Draw
+from tests.support.parties import run
 
 
 def split(data, size):

@@ -11,7 +11,7 @@ from mpc.engines.paillier import elgamal
 from mpc.engines.paillier.cipher import PrivateKey
 from mpc.engines.paillier.polynomials import HEADER, LENGTH, Owner
 from mpc.errors import ProtocolError
-from tests.parties import run
+from tests.support.parties import run
 
 # Messages, as (step, sender, receiver, number).
 EVALUATORS_LENGTH, RESULTS, TALLY_KEY, OUTWARD = ((1, "p00", "p01", n) for n in range(4))

@@ -4,10 +4,10 @@ import pytest
 from nacl import bindings as sodium
 
 from hushcount.audit.checks.subgroup import TAKERS, TORSION, montgomery, outside_the_group
-from mpc import points, x25519
+from mpc.crypto import points, x25519
 from mpc.engines.paillier import elgamal
 from mpc.errors import ProtocolError
-from tests.test_x25519 import either_path, people  # noqa: F401
+from tests.mpc.crypto.test_x25519 import either_path, people  # noqa: F401
 
 BAD = dict(outside_the_group())
 

@@ -12,27 +12,28 @@ from google.protobuf.message import DecodeError
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from hushcount.hosting import opened
-from mpc import codec, points
-from mpc.address import Address
-from mpc.codec import Description
+from hushcount.party.hosting import opened
+from mpc.crypto import points
 from mpc.engines import ENGINE_NAMES
 from mpc.errors import HushcountError, InputError, ProtocolError, RefusedError
-from mpc.federation import Federation, Party
-from mpc.identity import Identity
-from mpc.ids import IdRule
-from mpc.mailbox import Chunk
-from mpc.noise import Cost
-from mpc.plan import Plan
-from mpc.schema import ColumnType
-from mpc.sealing import Seal
-from mpc.stretches import Stretches
-from mpc.window import RING, WHOLE
+from mpc.messages import codec
+from mpc.messages.codec import Description
+from mpc.messages.mailbox import Chunk
+from mpc.messages.sealing import Seal
+from mpc.parties.address import Address
+from mpc.parties.federation import Federation, Party
+from mpc.parties.identity import Identity
+from mpc.parties.ids import IdRule
+from mpc.privacy.noise import Cost
+from mpc.privacy.ring_map import Stretches
+from mpc.privacy.window import RING, WHOLE
+from mpc.query.plan import Plan
+from mpc.query.schema import ColumnType
 from mpc.wire import hushcount_pb2 as wire
-from providers.exchange import Exchange
 from providers.policy import Policy, policy_text
-from providers.post import Post
-from tests.sites import GENEROUS, Site, numbered
+from providers.queries.query_stream import Exchange
+from providers.queries.sealed_channel import Post
+from tests.support.sites import GENEROUS, Site, numbered
 
 KEYS = [Identity.generate(name, datetime.now(UTC), 30) for name in ("north", "ada")]
 PARTIES = (Party(KEYS[0].certificate, Address("::1", 7400)), Party(KEYS[1].certificate, None))

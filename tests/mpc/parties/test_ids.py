@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mpc.ids import IdRule, UnfitIdError, is_calling_code, joined, normalise
+from mpc.parties.ids import IdRule, UnfitIdError, is_calling_code, joined, normalise
 
 SPELLINGS = {
     IdRule.TEXT: {

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 
 from mpc.errors import RefusedError
-from mpc.noise import MAX_REACH, NO_NOISE, Cost, Draw, Noise
+from mpc.privacy.noise import MAX_REACH, NO_NOISE, Cost, Draw, Noise
 
 
 def edge(scale, reach):

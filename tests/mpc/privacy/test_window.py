@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mpc.errors import ProtocolError
-from mpc.window import RING, WHOLE, Window, position, width_for
+from mpc.privacy.window import RING, WHOLE, Window, position, width_for
 
 places = st.integers(0, RING - 1) | st.sampled_from([0, 1, RING - 1])
 

@@ -5,9 +5,9 @@ import pytest
 
 from mpc.engines import ENGINE_NAMES, engine_named
 from mpc.errors import ProtocolError
-from mpc.noise import NO_NOISE, Cost, Noise
-from mpc.plan import MAX_PROVIDERS, Plan
-from mpc.window import WHOLE, Window
+from mpc.privacy.noise import NO_NOISE, Cost, Noise
+from mpc.privacy.window import WHOLE, Window
+from mpc.query.plan import MAX_PROVIDERS, Plan
 
 PLAN = Plan(bytes(16), ("a", "b"), "commutative", WHOLE, 0.7, 1e-9, noisy=True)
 

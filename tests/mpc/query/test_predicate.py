@@ -5,10 +5,11 @@ from google.protobuf.message import DecodeError
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpc import predicate as limits
-from mpc import predicate_wire
 from mpc.errors import InputError, ProtocolError
-from mpc.predicate import (
+from mpc.messages import predicate_wire
+from mpc.messages.predicate_wire import MAX_ENCODED_BYTES, decode, encode
+from mpc.query import predicate as limits
+from mpc.query.predicate import (
     EVERYONE,
     NOBODY,
     AllOf,
@@ -22,8 +23,7 @@ from mpc.predicate import (
     Operator,
     check,
 )
-from mpc.predicate_wire import MAX_ENCODED_BYTES, decode, encode
-from mpc.schema import ColumnType
+from mpc.query.schema import ColumnType
 from mpc.wire.predicate_pb2 import Predicate as Message
 
 EQUAL = Operator.EQUAL

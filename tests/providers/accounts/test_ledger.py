@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coordinator.windows import least_asked
-from mpc.codec import Description
+from coordinator.accuracy.windows import least_asked
 from mpc.errors import BudgetError, InputError, ProtocolError
-from mpc.noise import Cost
-from mpc.stretches import Stretches
-from mpc.window import RING, WHOLE, Window
-from providers.ledger import Charge, Ledger, create_ledger
+from mpc.messages.codec import Description
+from mpc.privacy.noise import Cost
+from mpc.privacy.ring_map import Stretches
+from mpc.privacy.window import RING, WHOLE, Window
+from providers.accounts.ledger import Charge, Ledger, create_ledger
 from providers.policy import Allowance, Budget, Policy
 
 CELL = RING // 8

@@ -5,11 +5,11 @@ from contextlib import closing
 
 import pytest
 
-from mpc.schema import ColumnType
+from mpc.query.schema import ColumnType
 from providers.policy import Allow, Policy
-from providers.store import Snapshot
-from tests.loads import SALT, Loader
-from tests.stores import write_store
+from providers.store.reader import Snapshot
+from tests.support.loads import SALT, Loader
+from tests.support.stores import write_store
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from mpc.ids import IdRule
-from tests.loads import Loader
+from mpc.parties.ids import IdRule
+from tests.support.loads import Loader
 
 
 @pytest.fixture

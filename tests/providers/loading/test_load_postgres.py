@@ -10,7 +10,7 @@ import pytest
 from psycopg import sql
 
 from mpc.errors import InputError
-from tests.loads import Loader
+from tests.support.loads import Loader
 
 
 @pytest.fixture

@@ -6,13 +6,13 @@ from datetime import date
 import duckdb
 import pytest
 
-from hushcount.sandbox import prepare
+from hushcount.trial.sandbox import prepare
 from mpc.errors import InputError
-from mpc.schema import ColumnType
+from mpc.query.schema import ColumnType
 from providers.loading import LoadOptions, survey
 from providers.policy import Policy, Timing
-from tests.loads import SALT, Loader, one_column
-from tests.stores import write_store
+from tests.support.loads import SALT, Loader, one_column
+from tests.support.stores import write_store
 
 TEXT, INTEGER = ColumnType.TEXT, ColumnType.INTEGER
 

@@ -9,9 +9,9 @@ import duckdb
 import openpyxl
 import pytest
 
-from mpc.schema import ColumnType
-from providers.loading.number_formats import parse_mask
-from tests.loads import Loader
+from mpc.query.schema import ColumnType
+from providers.loading.sources.number_formats import parse_mask
+from tests.support.loads import Loader
 
 
 @pytest.fixture

@@ -8,15 +8,16 @@ from multiprocessing import get_context
 import psutil
 import pytest
 
-from mpc.hashing import hash_people
-from mpc.ids import IdRule
-from mpc.schema import ColumnType
-from mpc.window import position
-from mpc.workers import Workers
-from providers.layout import digest_of_people, placement
-from providers.loading import hashing, writer
-from providers.store import Store
-from tests.loads import SALT, Loader
+from mpc.crypto.hashing import hash_people
+from mpc.crypto.workers import Workers
+from mpc.parties.ids import IdRule
+from mpc.privacy.window import position
+from mpc.query.schema import ColumnType
+from providers.loading import writer
+from providers.loading.ids import hashing
+from providers.store.layout import digest_of_people, placement
+from providers.store.reader import Store
+from tests.support.loads import SALT, Loader
 
 
 @pytest.fixture
@@ -148,7 +149,7 @@ def script(loader, source, body):
     (path := loader.folder / "script.py").write_text(
         "import os, pathlib, resource, signal, sys\n"
         "from mpc.errors import InputError\n"
-        "from mpc.ids import IdRule\n"
+        "from mpc.parties.ids import IdRule\n"
         "from providers.loading import LoadOptions, hashing, load\n"
         "def run(progress=None):\n"
         f"    load({str(loader.folder / 'source')!r}, pathlib.Path({str(loader.target)!r}),\n"

@@ -9,8 +9,8 @@ from datetime import date
 
 import pytest
 
-from mpc.schema import ColumnType
-from tests.loads import Loader
+from mpc.query.schema import ColumnType
+from tests.support.loads import Loader
 
 
 @pytest.fixture

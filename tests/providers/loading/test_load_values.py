@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mpc.schema import ColumnType
-from providers.loading import columns, dates, numbers
-from tests.loads import Loader, one_column
+from mpc.query.schema import ColumnType
+from providers.loading.values import columns, dates, numbers
+from tests.support.loads import Loader, one_column
 
 
 @pytest.fixture

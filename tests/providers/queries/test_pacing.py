@@ -9,16 +9,17 @@ from types import SimpleNamespace
 
 import pytest
 
-from hushcount.audit import search
-from mpc.predicate import AnyOf, Compare, CompareColumns, In, IsNull, Like, Operator
-from mpc.schema import ColumnType
-from mpc.window import WHOLE
-from providers import pacing, probe, session
+from hushcount.audit.harness import slowest_scan
+from mpc.privacy.window import WHOLE
+from mpc.query.predicate import AnyOf, Compare, CompareColumns, In, IsNull, Like, Operator
+from mpc.query.schema import ColumnType
 from providers.policy import Timing
-from providers.probe import machine_factor
-from providers.scan import Lookup, Scan
-from providers.store import Snapshot
-from tests.sites import numbered
+from providers.queries import pacing, session
+from providers.store import probe
+from providers.store.probe import machine_factor
+from providers.store.reader import Snapshot
+from providers.store.scan import Lookup, Scan
+from tests.support.sites import numbered
 
 
 @pytest.mark.parametrize(
@@ -137,9 +138,9 @@ def test_a_daemon_runs_the_probe_before_any_query(make_site):
 def test_the_search_makes_legal_scans_of_tables_inside_their_policy(tmp_path):
     rng, tests = random.Random(0), set()
     for number in range(12):
-        case = rng.choice(search.KNOWN)
+        case = rng.choice(slowest_scan.KNOWN)
         for _ in range(6):
-            case = search.mutated(case, rng)
+            case = slowest_scan.mutated(case, rng)
         old = case.table
         table = replace(
             old, people=100, most_rows=min(old.most_rows, 50), unread=min(old.unread, 1)
@@ -159,14 +160,14 @@ def test_the_search_makes_legal_scans_of_tables_inside_their_policy(tmp_path):
 
 def test_the_search_climbs_and_repeats_itself(tmp_path, monkeypatch):
     def seconds(_, case, scan):
-        return search.allowed(case, scan) * case.table.missing_percent / 50
+        return slowest_scan.allowed(case, scan) * case.table.missing_percent / 50
 
     def run():
-        trials = search.Search(tmp_path, 10**8, 10).trials(seed=3)
+        trials = slowest_scan.Search(tmp_path, 10**8, 10).trials(seed=3)
         return [(trial.case, round(trial.ratio, 6)) for trial in itertools.islice(trials, 80)]
 
-    monkeypatch.setattr(search.Search, "_seconds", seconds)
-    monkeypatch.setattr(search, "KNOWN", search.KNOWN[-4:])
+    monkeypatch.setattr(slowest_scan.Search, "_seconds", seconds)
+    monkeypatch.setattr(slowest_scan, "KNOWN", slowest_scan.KNOWN[-4:])
     trials = run()
     assert trials == run()
     assert max(ratio for _, ratio in trials[:4]) == 0

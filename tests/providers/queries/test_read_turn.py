@@ -10,23 +10,23 @@ import grpc
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from hushcount.daemons import free_addresses
-from hushcount.hosting import opened
-from mpc import codec
+from hushcount.party.hosting import opened
+from hushcount.trial.daemons import free_addresses
+from mpc.messages import codec
 from mpc.net.dialling import Connection
-from mpc.noise import Draw
+from mpc.privacy.noise import Draw
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.hushcount_pb2_grpc import ProviderStub
-from providers import drawing, pacing, session, turn
-from providers.daemon import serving
-from tests.sites import all_of, eventually, numbered
+from providers.queries import drawing, pacing, read_turn, session
+from providers.server.daemon import serving
+from tests.support.sites import all_of, eventually, numbered
 
 
 @pytest.fixture
 def endless(monkeypatch):
     """So that only the end of a turn can end its silence."""
-    monkeypatch.setattr(turn, "SILENT_SECONDS", 600)
-    monkeypatch.setattr(turn, "_LEAVING_SECONDS", 600)
+    monkeypatch.setattr(read_turn, "SILENT_SECONDS", 600)
+    monkeypatch.setattr(read_turn, "_LEAVING_SECONDS", 600)
 
 
 def test_every_kind_of_reply_waits_for_the_end_of_a_turn(make_site, endless):
@@ -71,7 +71,7 @@ def test_every_kind_of_reply_waits_for_the_end_of_a_turn(make_site, endless):
 
 
 def test_the_next_turn_waits_for_the_replies_that_the_last_one_held(endless):
-    shared, order, may_leave = turn.Turn(), [], threading.Event()
+    shared, order, may_leave = read_turn.Turn(), [], threading.Event()
 
     def reply():
         with shared.replying():
@@ -94,8 +94,8 @@ def test_the_next_turn_waits_for_the_replies_that_the_last_one_held(endless):
 
 
 def test_a_long_turn_does_not_silence_a_daemon_for_good(monkeypatch):
-    monkeypatch.setattr(turn, "SILENT_SECONDS", 0.01)
-    shared = turn.Turn()
+    monkeypatch.setattr(read_turn, "SILENT_SECONDS", 0.01)
+    shared = read_turn.Turn()
     shared.acquire(60)
     with shared.replying():
         assert not shared.acquire(0)

@@ -16,22 +16,22 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import hushcount
-from coordinator.conversation import Conversation
 from coordinator.options import Options
-from coordinator.remote import GrpcRemote
-from hushcount import enrolment
-from hushcount.daemons import free_addresses
-from hushcount.folder import Folder, write
-from mpc import codec
-from mpc.federation import Party
-from mpc.identity import Identity
+from coordinator.rounds.conversation import Conversation
+from coordinator.rounds.remote import GrpcRemote
+from hushcount.party import enrolment
+from hushcount.party.folder import Folder, write
+from hushcount.trial.daemons import free_addresses
+from mpc.messages import codec
 from mpc.net.dialling import Connection
-from mpc.noise import Cost, Noise
-from mpc.plan import Plan
-from mpc.predicate import EVERYONE, Compare, Operator
-from mpc.window import RING, WHOLE, Window
+from mpc.parties.federation import Party
+from mpc.parties.identity import Identity
+from mpc.privacy.noise import Cost, Noise
+from mpc.privacy.window import RING, WHOLE, Window
+from mpc.query.plan import Plan
+from mpc.query.predicate import EVERYONE, Compare, Operator
 from mpc.wire import hushcount_pb2 as wire
-from tests.sites import GENEROUS, all_of, command, eventually, numbered
+from tests.support.sites import GENEROUS, all_of, command, eventually, numbered
 
 PAIR = {"a": numbered(500), "b": numbered(500)}
 

@@ -11,11 +11,11 @@ import pytest
 from distributed import Client, Security, WorkerPlugin
 
 import hushcount
-from hushcount.daemons import free_addresses
+from hushcount.trial.daemons import free_addresses
 from mpc.errors import InputError
-from mpc.identity import Identity
+from mpc.parties.identity import Identity
 from providers.policy import Policy
-from tests.sites import GENEROUS, all_of, command, eventually, numbered
+from tests.support.sites import GENEROUS, all_of, command, eventually, numbered
 
 EXACT = {"no_noise": True, "error": 0}
 

@@ -13,10 +13,10 @@ import pytest
 
 import hushcount
 from coordinator.options import Options
-from providers.store import Snapshot
-from tests import faults
-from tests.faults import PHASES, TRIO
-from tests.sites import GENEROUS, Site, all_of, eventually, numbered
+from providers.store.reader import Snapshot
+from tests.support import faults
+from tests.support.faults import PHASES, TRIO
+from tests.support.sites import GENEROUS, Site, all_of, eventually, numbered
 
 ROUTES = ["direct", "relay"]
 #: Short for the tests' sake, and still 8 of a healthy party's heartbeats.

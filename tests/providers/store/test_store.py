@@ -13,10 +13,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hushcount.audit.cases import Table
+from hushcount.audit.harness.scan_cases import Table
+from mpc.crypto.hashing import hash_people
 from mpc.errors import InputError, UnavailableError
-from mpc.hashing import hash_people
-from mpc.predicate import (
+from mpc.privacy.window import RING, WHOLE, Window, position
+from mpc.query.predicate import (
     EVERYONE,
     MAX_DEPTH,
     MAX_NODES,
@@ -31,13 +32,12 @@ from mpc.predicate import (
     Not,
     Operator,
 )
-from mpc.schema import ColumnType
-from mpc.window import RING, WHOLE, Window, position
-from providers import patterns
-from providers import store as store_module
-from providers.scan import Lookup, Scan
-from providers.store import Store
-from tests.stores import write_store
+from mpc.query.schema import ColumnType
+from providers.store import patterns
+from providers.store import reader as store_module
+from providers.store.reader import Store
+from providers.store.scan import Lookup, Scan
+from tests.support.stores import write_store
 
 SALT = b"store"
 AGE = {"age": ColumnType.INTEGER}

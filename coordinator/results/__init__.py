@@ -1,0 +1,1 @@
+"""What the analyst gets back, as plain values: answers, explanations and statuses."""

@@ -1,0 +1,1 @@
+"""Talking to providers: connections, one query's streams, the relay and the order of rounds."""

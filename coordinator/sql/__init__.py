@@ -1,0 +1,1 @@
+"""A query's text, to what each provider is asked. It contacts nobody."""

@@ -1,0 +1,1 @@
+"""Results as text, pictures and files. It computes no figure of its own."""

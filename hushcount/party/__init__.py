@@ -1,0 +1,1 @@
+"""One party's folder: making it, joining a federation, and running a provider from it."""

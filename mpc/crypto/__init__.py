@@ -1,0 +1,3 @@
+"""Arithmetic on curve points, and where its batches run. It knows nothing of queries or
+parties.
+"""

@@ -1,0 +1,1 @@
+"""Noise, its cost, and the ring of positions on which samples and budgets are laid out."""

@@ -1,0 +1,1 @@
+"""The ID columns: their spelling, their shapes, and hashing them."""

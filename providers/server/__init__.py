@@ -1,0 +1,1 @@
+"""The daemon: its port, its gRPC service, its peers and its cluster."""

@@ -1,0 +1,1 @@
+"""What many tests share: federations, stores, loads and faults to inflict."""
