@@ -9,6 +9,10 @@ Only the names exported here are public.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from hushcount.shadowing import require_unshadowed
+
+require_unshadowed("mpc")
+
 from mpc import RELEASE
 from mpc.errors import BudgetError, HushcountError, InputError, RefusedError, UnavailableError
 
@@ -48,6 +52,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'hushcount' has no attribute '{name}'")
+        require_unshadowed("coordinator")
         return getattr(import_module(_HOMES[name]), name)
 
     def __dir__() -> list[str]:

@@ -9,6 +9,7 @@ import typer
 
 from hushcount.commands import audit, load, provider, query, setup, status, trial
 from hushcount.output.terminal import note, say
+from hushcount.shadowing import PACKAGES, obstacle
 from mpc.errors import HushcountError, InputError
 
 app = typer.Typer(
@@ -60,6 +61,11 @@ def main() -> None:
     except HushcountError as error:
         note(f"error: {error}")
         sys.exit(error.exit_code)
+    except ImportError:
+        if (message := obstacle(*PACKAGES)) is None:
+            raise
+        note(f"error: {message}")
+        sys.exit(InputError.exit_code)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         note(f"error: {where}{error.strerror or error}. Check the path, its owner and the disk.")
