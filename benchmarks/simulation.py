@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from coordinator.accuracy.chain import Census
 from coordinator.accuracy.design import Design
-from mpc.engines.base import Members
+from mpc.messages.link import Members
 from mpc.privacy.noise import Noise
 
 SHAPES = ("independent", "correlated", "opposed")

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
 
-from mpc.engines import ENGINE_NAMES, engine_named
 from mpc.errors import InputError, printable, suggestion
+from mpc.query.engine_traits import ENGINE_NAMES, traits_of
 from mpc.query.plan import MAX_EPSILON
 from mpc.query.terms import ROUTES
 
@@ -67,7 +67,7 @@ class Options:
         no_noise: bool = False,
     ) -> Options:
         """Each keyword is an option of `hushcount query`, as text or as a number."""
-        chosen = engine_named(_choice("--engine", engine, ENGINE_NAMES))
+        chosen = traits_of(_choice("--engine", engine, ENGINE_NAMES))
         if _switch("parallel", parallel) and not chosen.has_parallel_form:
             raise InputError(
                 f"the {chosen.name} engine has no parallel form. "

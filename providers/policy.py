@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from mpc.engines import ENGINE_NAMES, engine_named
 from mpc.errors import InputError, printable, suggestion
 from mpc.parties import documents
 from mpc.parties.address import Address
 from mpc.parties.federation import Federation
 from mpc.privacy.noise import Cost
+from mpc.query.engine_traits import ENGINE_NAMES, traits_of
 from mpc.query.plan import MAX_EPSILON
 from mpc.query.predicate import MAX_NODES
 from mpc.query.schema import Schema
@@ -155,7 +155,7 @@ class Policy(_Section):
         except ValidationError as error:
             raise InputError(_explained(error.errors()[0])) from None
         for name in policy.allow.engines or ():
-            if not (engine_named(name).private or policy.allow.exact):
+            if not (traits_of(name).private or policy.allow.exact):
                 raise InputError(
                     f"allow.engines lists {name}, which protects nothing, but allow.exact is false"
                 )
@@ -163,7 +163,7 @@ class Policy(_Section):
 
     def terms(self) -> Terms:
         allow = self.allow
-        usual = [name for name in ENGINE_NAMES if allow.exact or engine_named(name).private]
+        usual = [name for name in ENGINE_NAMES if allow.exact or traits_of(name).private]
         return Terms(
             self.budget.query_epsilon,
             self.budget.query_delta,

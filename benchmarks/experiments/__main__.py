@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.experiments import convergence, sampling, traffic
-from benchmarks.experiments.bench import Bench
+from benchmarks.experiments.setting import Setting
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -50,7 +50,7 @@ def main() -> int:
             print(f"\nSkipped: {missing}.", file=sys.stderr)
             continue
         print(f"\n## {name}", flush=True)
-        EXPERIMENTS[name](Bench(args.images, args.data))
+        EXPERIMENTS[name](Setting(args.images, args.data))
     return 0
 
 

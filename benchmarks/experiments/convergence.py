@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
-from benchmarks.experiments.bench import (
+from benchmarks.experiments.setting import (
     RUNS,
-    Bench,
+    Setting,
     legend_below,
     numbered,
     panels,
@@ -25,25 +25,25 @@ SPLIT_POPULATION = 1_000_000
 SPLIT_ERROR = 20_000
 
 
-def closing(bench: Bench) -> None:
+def closing(setting: Setting) -> None:
     population, providers = 100_000, 10
     settings = {
         "Whole table, no noise": planned(population, providers, error=0, no_noise=True),
         "--error 1%, ε = 1": planned(population, providers, error="1%"),
     }
     figure, grid = panels(2, sharey=True)
-    tables = [bench.predicates(providers, population, RATE) for _ in range(RUNS)]
+    tables = [setting.predicates(providers, population, RATE) for _ in range(RUNS)]
     truth = np.mean([matches.all(axis=0).sum() for matches in tables])
     for axes, (title, design) in zip(grid, settings.items(), strict=True):
         runs, stops = [], []
         for matches in tables:
-            sample = matches[:, bench.window(design, numbered(population))]
+            sample = matches[:, setting.window(design, numbered(population))]
             # Every step is drawn, so the same sample is also asked without the early stop.
             every_step = replace(design, stops_early=False)
-            outcome = bench.ask(every_step, sample)
+            outcome = setting.ask(every_step, sample)
             spans = [heuristic.bounds(every_step, stage, outcome.sizes) for stage in outcome.stages]
             runs.append([(span.low, span.high) for span in (*spans, outcome.interval)])
-            stopping = bench.ask(design, sample)
+            stopping = setting.ask(design, sample)
             stops.append(len(stopping.stages) - stopping.stopped_early)
         lows, highs = np.array(runs).transpose(2, 0, 1)
         with_deviations(axes, range(providers), highs, "upper bound")
@@ -56,18 +56,18 @@ def closing(bench: Bench) -> None:
         print(f"  widths {widths}")
     grid[0].set_ylabel("people")
     legend_below(figure, grid[0], 3)
-    bench.save(figure, "closing")
+    setting.save(figure, "closing")
 
 
-def split(bench: Bench) -> None:
+def split(setting: Setting) -> None:
     counts = range(2, 11)
     results = np.zeros((2, 2, RUNS, len(counts)))
     for run in range(RUNS):
-        table = bench.predicates(max(counts), SPLIT_POPULATION, RATE)
+        table = setting.predicates(max(counts), SPLIT_POPULATION, RATE)
         for place, k in enumerate(counts):
             truth = table[:k].all(axis=0).sum()
             for variant, method in enumerate((_sample_per_step, _shared_sample)):
-                estimate, size = method(bench, table[:k])
+                estimate, size = method(setting, table[:k])
                 results[variant, :, run, place] = size, abs(estimate - truth) / SPLIT_POPULATION
     figure, (work, error) = panels(2)
     labels = ("a sample for each step, at δ / (k − 1)", "one shared sample, at δ")
@@ -93,20 +93,20 @@ def split(bench: Bench) -> None:
     error.set_yticks(np.linspace(0, 0.02, 5))
     error.yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
     legend_below(figure, error, 3)
-    bench.save(figure, "split")
+    setting.save(figure, "split")
 
 
 def _serfling(providers: int, error: int) -> Design:
     return planned(SPLIT_POPULATION, providers, error=error, bound="serfling", no_noise=True)
 
 
-def _shared_sample(bench: Bench, matches: NDArray[np.bool_]) -> tuple[int, int]:
+def _shared_sample(setting: Setting, matches: NDArray[np.bool_]) -> tuple[int, int]:
     design = _serfling(len(matches), SPLIT_ERROR)
-    sample = matches[:, bench.window(design, numbered(SPLIT_POPULATION))]
-    return bench.ask(design, sample).estimate, design.sample_size
+    sample = matches[:, setting.window(design, numbered(SPLIT_POPULATION))]
+    return setting.ask(design, sample).estimate, design.sample_size
 
 
-def _sample_per_step(bench: Bench, matches: NDArray[np.bool_]) -> tuple[int, int]:
+def _sample_per_step(setting: Setting, matches: NDArray[np.bool_]) -> tuple[int, int]:
     """The paper's variant: step i draws afresh, and stops at width (δ - i δ / (k - 1)) N / 2."""
     k = len(matches)
     each = SPLIT_ERROR // (k - 1)
@@ -118,8 +118,8 @@ def _sample_per_step(bench: Bench, matches: NDArray[np.bool_]) -> tuple[int, int
     for step in range(k):
         design = replace(planned(SPLIT_POPULATION, step + 1, error=0, no_noise=True), width=width)
         if step:
-            inside = bench.window(design, numbered(SPLIT_POPULATION))
-            count = bench.ask(design, ordered[: step + 1, inside]).estimate
+            inside = setting.window(design, numbered(SPLIT_POPULATION))
+            count = setting.ask(design, ordered[: step + 1, inside]).estimate
         low = max(0, count - int((SPLIT_POPULATION - sizes[step + 1 :]).sum()))
         if count - low <= (SPLIT_ERROR - step * each) / 2:
             break

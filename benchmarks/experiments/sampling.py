@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
-from benchmarks.experiments.bench import (
+from benchmarks.experiments.setting import (
     RUNS,
-    Bench,
+    Setting,
     at_ratio,
     legend_below,
     numbered,
@@ -29,7 +29,7 @@ RATIOS = (0.01, 0.05, 0.1, 0.2)
 ADULT_RATIOS = (0.1, 0.2, 0.3, 0.4, 0.5)
 
 
-def bounds(bench: Bench) -> None:
+def bounds(setting: Setting) -> None:
     population, error, risk = 100_000, 0.01, 0.01
     figure, (paper, product) = panels(2)
     sizes = np.arange(1000, 40_001, 500)
@@ -67,14 +67,14 @@ def bounds(bench: Bench) -> None:
     product.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
     product.minorticks_off()
     legend_below(figure, product, 4)
-    bench.save(figure, "bounds")
+    setting.save(figure, "bounds")
 
 
-def datasets(bench: Bench) -> None:
+def datasets(setting: Setting) -> None:
     figure, grid = panels(2, 2, sharex=True)
     settings = itertools.product((0.7, 0.5), (100_000, 1_000_000))
     for axes, (rate, population) in zip(grid, settings, strict=True):
-        runs = [_one_run(bench, population, rate) for _ in range(RUNS)]
+        runs = [_one_run(setting, population, rate) for _ in range(RUNS)]
         truths, estimates = np.array(runs)[:, 0], np.array(runs)[:, 1:]
         errors = abs(estimates - truths[:, None]) / truths[:, None]
         for place, ratio in enumerate(RATIOS):
@@ -89,26 +89,28 @@ def datasets(bench: Bench) -> None:
         axes.set(title=f"N = {population:,}, rate {rate}", xticks=DATASETS, ylim=(0, None))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         if (rate, population) == (0.7, 100_000):
-            _draw_estimates(bench, truths, estimates)
+            _draw_estimates(setting, truths, estimates)
     for axes in grid[2:]:
         axes.set_xlabel("datasets in the intersection")
     figure.supylabel("|estimate − truth| / truth", fontsize="medium")
     legend_below(figure, grid[0], 4)
-    bench.save(figure, "relative-error")
+    setting.save(figure, "relative-error")
 
 
-def _one_run(bench: Bench, population: int, rate: float) -> list[list[int]]:
+def _one_run(setting: Setting, population: int, rate: float) -> list[list[int]]:
     """The true counts for 1 to 10 datasets, and then each ratio's estimates of them."""
-    matches = bench.predicates(len(DATASETS), population, rate)
+    matches = setting.predicates(len(DATASETS), population, rate)
     rows = [list(np.logical_and.accumulate(matches).sum(axis=1))]
     for ratio in RATIOS:
         designs = [at_ratio(ratio, population, int(k), no_noise=True) for k in DATASETS]
-        sample = matches[:, bench.window(designs[0], numbered(population))]
-        rows.append([bench.ask(each, sample[: each.providers]).estimate for each in designs])
+        sample = matches[:, setting.window(designs[0], numbered(population))]
+        rows.append([setting.ask(each, sample[: each.providers]).estimate for each in designs])
     return rows
 
 
-def _draw_estimates(bench: Bench, truths: NDArray[np.int64], estimates: NDArray[np.int64]) -> None:
+def _draw_estimates(
+    setting: Setting, truths: NDArray[np.int64], estimates: NDArray[np.int64]
+) -> None:
     figure, (sizes, misses) = panels(2)
     for place, ratio in enumerate(RATIOS):
         label, shifted = f"{ratio:.0%} sample", DATASETS + 0.1 * (place - 1.5)
@@ -122,20 +124,20 @@ def _draw_estimates(bench: Bench, truths: NDArray[np.int64], estimates: NDArray[
         )
         axes.yaxis.set_major_formatter("{x:,.0f}")
     legend_below(figure, sizes, 5)
-    bench.save(figure, "estimates")
+    setting.save(figure, "estimates")
 
 
 def adult_files(data: Path) -> list[Path]:
     return [data / "adult" / f"{name}.csv" for name in ("census", "registry", "tax", "clinic")]
 
 
-def adult(bench: Bench) -> None:
+def adult(setting: Setting) -> None:
     people: dict[str, dict[str, str]] = {}
-    for path in adult_files(bench.data):
+    for path in adult_files(setting.data):
         with path.open(newline="", encoding="utf-8") as file:
             for row in csv.DictReader(file):
                 people.setdefault(row["id"], {}).update(row)
-    salted = [positions_of(people, bench.rng.bytes(32)) for _ in range(RUNS)]
+    salted = [positions_of(people, setting.rng.bytes(32)) for _ in range(RUNS)]
     figure, grid = panels(2)
     for axes, sex in zip(grid, ("Male", "Female"), strict=True):
         matches = np.array([_adult_predicates(row, sex) for row in people.values()]).T
@@ -146,9 +148,11 @@ def adult(bench: Bench) -> None:
             for no_noise in (True, False)
         )
         # Both see the same windows, so that the difference between them is the noise.
-        samples = [[matches[:, bench.window(d, positions)] for d in plain] for positions in salted]
+        samples = [
+            [matches[:, setting.window(d, positions)] for d in plain] for positions in salted
+        ]
         for label, designs, shift in (("no noise", plain, -0.006), ("ε = 1", noisy, 0.006)):
-            outcomes = [list(map(bench.ask, designs, run)) for run in samples]
+            outcomes = [list(map(setting.ask, designs, run)) for run in samples]
             runs = np.array([[outcome.estimate for outcome in run] for run in outcomes])
             with_deviations(axes, np.add(ADULT_RATIOS, shift), runs, label, linestyle="none")
             held = sum(o.interval.low <= truth <= o.interval.high for run in outcomes for o in run)
@@ -159,7 +163,7 @@ def adult(bench: Bench) -> None:
             title=f"{sex}: {truth}", xlabel="sample ratio", ylabel="estimate", xticks=ADULT_RATIOS
         )
     legend_below(figure, grid[0], 3)
-    bench.save(figure, "adult")
+    setting.save(figure, "adult")
 
 
 def _adult_predicates(row: dict[str, str], sex: str) -> tuple[bool, ...]:

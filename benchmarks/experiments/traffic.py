@@ -16,7 +16,7 @@ import psutil
 from numpy.typing import NDArray
 
 import hushcount
-from benchmarks.experiments.bench import RUNS, Bench, legend_below, panels, with_deviations
+from benchmarks.experiments.setting import RUNS, Setting, legend_below, panels, with_deviations
 
 POPULATION = 100_000
 RATE = 0.7
@@ -25,8 +25,8 @@ FORMS = {"sequential": False, "parallel": True}
 SAMPLED_ERROR = "2%"
 
 
-def traffic(bench: Bench) -> None:
-    matches = bench.predicates(max(COUNTS), POPULATION, RATE)
+def traffic(setting: Setting) -> None:
+    matches = setting.predicates(max(COUNTS), POPULATION, RATE)
     figure, (sent, computed) = panels(2)
     with _sandbox(matches) as (analyst, daemons), hushcount.connect(analyst) as federation:
 
@@ -63,7 +63,7 @@ def traffic(bench: Bench) -> None:
     for axes in (sent, computed):
         axes.set(xlabel="providers, k", xticks=COUNTS, ylim=(0, None))
     legend_below(figure, sent, 4)
-    bench.save(figure, "traffic")
+    setting.save(figure, "traffic")
 
 
 def _cpu_seconds(daemons: list[psutil.Process]) -> float:

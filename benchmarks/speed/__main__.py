@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks import harness
 from benchmarks.speed import peers
-from benchmarks.speed.parts import PARTS, Bench
+from benchmarks.speed.parts import PARTS, Runs
 from mpc.crypto import lanes
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -47,12 +47,12 @@ def parse():
     return arguments
 
 
-def measure(name, bench, folder):
+def measure(name, runs, folder):
     """A part's file is replaced only once it is whole. Until then it is NAME.partial.json."""
     started = time.monotonic()
     saved = {"machine": harness.machine(), "memory": psutil.virtual_memory().total, "cases": {}}
     partial = folder / f"{name}.partial.json"
-    for case, found in PARTS[name](bench):
+    for case, found in PARTS[name](runs):
         saved["cases"][case] = found
         partial.write_text(json.dumps(saved, indent=1))
     partial.replace(folder / f"{name}.json")
@@ -65,13 +65,13 @@ def measure_all(arguments):
     arguments.results.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="hushcount-speed-"))
-        bench = Bench(arguments, Path(scratch), stack)
+        runs = Runs(arguments, Path(scratch), stack)
         # Without the 8-lane path, `portable` would only repeat `peers`.
         usual = [name for name in PARTS if name != "portable" or lanes.library()]
         for name in arguments.parts or usual:
             print(name, flush=True)
             try:
-                measure(name, bench, arguments.results)
+                measure(name, runs, arguments.results)
             except Exception:
                 traceback.print_exc()
                 failed.append(name)

@@ -12,7 +12,7 @@ from mpc.crypto.workers import cores
 PROVIDER_COUNTS = (2, 3, 4, 8, 16)
 
 
-class Bench:
+class Runs:
     """Tables go by name: `small`, `main`, `large`, and `many` for the most providers."""
 
     def __init__(self, arguments, scratch, stack):
@@ -27,7 +27,7 @@ class Bench:
         self.tables, self.ours, self.peer = map(cache, (self._tables, self._ours, self._peer))
         self._threads = cache(self._faster_threads)
 
-    def runs(self, usual):
+    def times(self, usual):
         return self._arguments.runs or usual
 
     def _tables(self, size):
@@ -37,7 +37,7 @@ class Bench:
         started, tables = time.monotonic(), self.tables(size)
         runs = 9 if kind == "sampled" and size != "many" else 3
         truth = tables.truth(k)
-        found = queries.series(tables.sandbox(k), truth, kind, route, portable, self.runs(runs))
+        found = queries.series(tables.sandbox(k), truth, kind, route, portable, self.times(runs))
         found |= {"people": tables.people, "k": k, "kind": kind, "route": route, "truth": truth}
         _say(f"hushcount, {kind}, {route}, {found['path']}", found, started)
         return found | tables.load_costs()
@@ -45,7 +45,7 @@ class Bench:
     def _peer(self, size, k, protocol):
         started, tables = time.monotonic(), self.tables(size)
         threads = self._threads(k, protocol)
-        runs = harness.repeated(lambda: self._peer_run(size, k, protocol, threads), self.runs(3))
+        runs = harness.repeated(lambda: self._peer_run(size, k, protocol, threads), self.times(3))
         title = peers.PROTOCOLS[protocol][0]
         found = {"title": title, "package": peers.pinned(protocol), "threads": threads}
         found |= {"people": tables.people, "k": k, "truth": tables.truth(k), "runs": runs}
@@ -84,39 +84,39 @@ def _say(title, found, started):
 # Each part yields its measurements by name, so that they are saved one by one.
 
 
-def against_peers(bench):
+def against_peers(runs):
     for k, protocols in ((2, ("ECDH", "RR22")), (4, ("ECDH_NPC", "KKRT_NPC"))):
         for kind in ("whole", "sampled"):
-            yield f"{kind} {k}", bench.ours("main", k, kind)
+            yield f"{kind} {k}", runs.ours("main", k, kind)
         for protocol in protocols:
-            yield protocol, bench.peer("main", k, protocol)
-    yield "OPENMINED", bench.peer("small", 2, "OPENMINED")
+            yield protocol, runs.peer("main", k, protocol)
+    yield "OPENMINED", runs.peer("small", 2, "OPENMINED")
 
 
-def portable(bench):
-    yield "whole", bench.ours("small", 2, "whole", "direct", True)
-    yield "ECDH", bench.peer("small", 2, "ECDH")
-    yield "sampled", bench.ours("main", 2, "sampled", "direct", True)
-    yield "RR22", bench.peer("main", 2, "RR22")
+def portable(runs):
+    yield "whole", runs.ours("small", 2, "whole", "direct", True)
+    yield "ECDH", runs.peer("small", 2, "ECDH")
+    yield "sampled", runs.ours("main", 2, "sampled", "direct", True)
+    yield "RR22", runs.peer("main", 2, "RR22")
 
 
-def cpu(bench):
+def cpu(runs):
     for name, case in (
         ("usual", ("main", 2, "whole")),
         ("usual 4", ("main", 4, "whole")),
         ("portable", ("small", 2, "whole", "direct", True)),
     ):
-        found = bench.ours(*case)
+        found = runs.ours(*case)
         yield name, found | {"bare": bare.multiplication_seconds(found["path"])}
 
 
-def providers(bench):
+def providers(runs):
     for k in PROVIDER_COUNTS:
         for kind in ("sampled", "whole"):
-            yield f"{kind} {k}", bench.ours("many", k, kind)
+            yield f"{kind} {k}", runs.ours("many", k, kind)
 
 
-def routes(bench):
+def routes(runs):
     for case in (
         ("main", 2, "sampled"),
         ("main", 4, "sampled"),
@@ -124,26 +124,26 @@ def routes(bench):
         ("small", 4, "whole"),
     ):
         name = f"{case[2]} {case[1]}"
-        yield f"{name} direct", bench.ours(*case)
-        yield f"{name} relay", bench.ours(*case, "relay")
+        yield f"{name} direct", runs.ours(*case)
+        yield f"{name} relay", runs.ours(*case, "relay")
 
 
-def round_trips(bench):
-    tables = bench.tables("small")
+def round_trips(runs):
+    tables = runs.tables("small")
     for k in (2, 4):
-        yield str(k), delay.round_trips(tables.sandbox(k), tables.truth(k), bench.runs(3))
+        yield str(k), delay.round_trips(tables.sandbox(k), tables.truth(k), runs.times(3))
 
 
-def start_up(bench):
-    tables = bench.tables("main")
-    yield "command", queries.start_up(tables.sandbox(2), tables.truth(2), bench.runs(7))
+def start_up(runs):
+    tables = runs.tables("main")
+    yield "command", queries.start_up(tables.sandbox(2), tables.truth(2), runs.times(7))
 
 
-def tenfold(bench):
+def tenfold(runs):
     for kind in ("sampled", "whole"):
         for size in ("main", "large"):
-            yield f"{kind} {size}", bench.ours(size, 2, kind)
-    yield "RR22", bench.peer("large", 2, "RR22")
+            yield f"{kind} {size}", runs.ours(size, 2, kind)
+    yield "RR22", runs.peer("large", 2, "RR22")
 
 
 PARTS = {

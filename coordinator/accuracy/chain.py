@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from mpc.engines.base import Members
+from mpc.messages.link import Members
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from coordinator.accuracy.interval import Ruler, Span, normal_deviations
-from coordinator.accuracy.noise_sums import SILENCE, SLACK, Spread, spread_of
+from coordinator.accuracy.interval import IntervalSearch, Span, normal_deviations
+from coordinator.accuracy.noise_sums import SLACK, ZERO_SUM, NoiseSum, noise_sum
 from coordinator.accuracy.search import first_positive
 from coordinator.accuracy.tails import SAMPLES, Binomial, Sample
 from coordinator.options import Options
@@ -95,16 +95,16 @@ class Design:
         return (1 - self.options.confidence) * _EARLY_SHARE / (uppers + lowers + last_noise)
 
     @cached_property
-    def last_noise(self) -> Spread:
+    def last_noise(self) -> NoiseSum:
         """On the count that covers every provider."""
         last = self.schedule.steps[-1] if self.schedule.steps else self.schedule.matches
-        return spread_of(last.noise, self.providers)
+        return noise_sum(last.noise, self.providers)
 
     @cached_property
     def size_radius(self) -> int:
         """On the sum of everyone's matches and misses, which is k times the sample's size."""
         noise = self.schedule.matches.noise
-        return spread_of(noise, 2 * self.providers).radius(self.risks.size / 2)
+        return noise_sum(noise, 2 * self.providers).radius(self.risks.size / 2)
 
     def sizes(self, total: int) -> Span:
         """The sample's size, from that sum."""
@@ -118,14 +118,14 @@ class Design:
         if self.is_whole:
             radius = self.last_noise.radius(self.risks.count / 2)
             return counts.widened(radius).within(Span(0, self.population))
-        return self._ruler(sizes, self.last_noise).interval(counts)
+        return self._search(sizes, self.last_noise).interval(counts)
 
     def sampling_error(self, count: int, size: int | None) -> float:
         """Half the width that the interval would have if this count and size held no noise."""
         if self.is_whole:
             return 0.0
         sizes = None if size is None else Span(size, size)
-        return self._ruler(sizes, SILENCE).interval(Span(count, count)).width / 2
+        return self._search(sizes, ZERO_SUM).interval(Span(count, count)).width / 2
 
     def widest(self) -> float:
         """The last step's interval at its widest, whatever the count, short of a small sample."""
@@ -134,20 +134,20 @@ class Design:
         sizes = None
         if self.same_people:
             sizes = self.sizes(self._least_size() * self.providers - self.size_radius)
-        widest = min(self.population, self._ruler(sizes, self.last_noise).widest())
+        widest = min(self.population, self._search(sizes, self.last_noise).widest())
         if self.bound == "hoeffding-kl":
             # Never wider than the short form, but so near it that the search's slack could show.
             short = replace(self, options=replace(self.options, bound="hoeffding"))
             return min(widest, short.widest())
         return widest
 
-    def _ruler(self, sizes: Span | None, noise: Spread) -> Ruler:
+    def _search(self, sizes: Span | None, noise: NoiseSum) -> IntervalSearch:
         def sample(size: int) -> Sample:
             return SAMPLES[self.bound](self.population, size)
 
         unsized = Binomial(self.rate)
         ends = (sample(sizes.low), sample(sizes.high)) if sizes else (unsized, unsized)
-        return Ruler(self.population, *ends, noise, self.risks.count / 2)
+        return IntervalSearch(self.population, *ends, noise, self.risks.count / 2)
 
     def _least_size(self) -> int:
         """The window holds fewer people than this with a chance of at most `small_sample`."""

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from coordinator.accuracy.chain import Census, Chain
 from coordinator.accuracy.design import Design
 from coordinator.accuracy.interval import Span
-from coordinator.accuracy.noise_sums import spread_of
-from mpc.engines.base import Members
+from coordinator.accuracy.noise_sums import noise_sum
+from mpc.messages.link import Members
 from mpc.privacy.noise import Noise
 
 
@@ -104,13 +104,13 @@ def _stage(
     risk = design.risk_per_early_bound
     seen = Span(0, min(count, *(each.matches for each in waiting)))
     # The first count is the least of everyone's matches, so theirs need no bound of their own.
-    high = count + spread_of(noise, design.providers - len(waiting)).radius(risk)
+    high = count + noise_sum(noise, design.providers - len(waiting)).radius(risk)
     low = 0
     misses = [each.misses for each in waiting if each.misses is not None]
     if len(misses) == len(waiting):
         # Every release before the last step has the same noise, and here each provider adds one.
         seen = Span(count - sum(misses), seen.high)
-        low = seen.low - spread_of(noise, design.providers).radius(risk)
+        low = seen.low - noise_sum(noise, design.providers).radius(risk)
     known = before.sure if before else Span(0, design.population)
     return Stage(seen, Span(min(low, high), high).within(known))
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from coordinator.accuracy.noise_sums import SLACK, Spread
+from coordinator.accuracy.noise_sums import SLACK, NoiseSum
 from coordinator.accuracy.search import concave_ceiling, first_positive
 from coordinator.accuracy.tails import Sample
 
@@ -43,13 +43,13 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Ruler:
+class IntervalSearch:
     """Measures the population by one sample, whose size may be known only to a range."""
 
     population: int
     smallest: Sample
     largest: Sample
-    noise: Spread
+    noise: NoiseSum
     #: The chance that the truth lies beyond one given end.
     risk: float
 

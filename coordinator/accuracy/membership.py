@@ -7,14 +7,15 @@ of a query's providers agree, because the sample's size and the lower bound woul
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from coordinator.results.status import ProviderStatus
-    from mpc.messages.codec import Description
+from typing import Protocol
 
 
-def doubts(providers: Mapping[str, Description | ProviderStatus]) -> tuple[str, ...]:
+class Described(Protocol):
+    @property
+    def people_digest(self) -> bytes | str | None: ...
+
+
+def doubts(providers: Mapping[str, Described]) -> tuple[str, ...]:
     """Why these may not hold the same people, in sentences. Empty if they are shown to."""
     if len(providers) < 2:
         return ()

@@ -20,7 +20,7 @@ _GRID = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class NoiseSum:
     """The chances of a sum that is never less than the true one.
 
     The noise is symmetric, so the same table, negated, is never more than the true sum.
@@ -47,24 +47,24 @@ class Spread:
         return np.cumsum(self.chances[::-1])
 
 
-SILENCE = Spread(np.zeros(1, np.int64), np.ones(1), 0)
+ZERO_SUM = NoiseSum(np.zeros(1, np.int64), np.ones(1), 0)
 
 
 @lru_cache(maxsize=256)
-def spread_of(noise: Noise, draws: int) -> Spread:
+def noise_sum(noise: Noise, draws: int) -> NoiseSum:
     """The sum of this many independent draws."""
     if noise.reach == 0 or draws == 0:
-        return SILENCE
+        return ZERO_SUM
     grid = max(1, int(noise.scale / _GRID))
     if draws == 1:
         first, chances = _one_draw(noise, grid)
     else:
-        a, b = spread_of(noise, draws // 2), spread_of(noise, draws - draws // 2)
+        a, b = noise_sum(noise, draws // 2), noise_sum(noise, draws - draws // 2)
         first, chances = int(a.values[0] + b.values[0]), _convolved(a.chances, b.chances)
     start = int(np.searchsorted(np.cumsum(chances), _CUT))
     stop = len(chances) - int(np.searchsorted(np.cumsum(chances[::-1]), _CUT))
     values = first + grid * np.arange(start, stop, dtype=np.int64)
-    return Spread(values, chances[start:stop], noise.reach * draws)
+    return NoiseSum(values, chances[start:stop], noise.reach * draws)
 
 
 def _one_draw(noise: Noise, grid: int) -> tuple[int, NDArray[np.float64]]:

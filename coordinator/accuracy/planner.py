@@ -9,10 +9,10 @@ from coordinator.accuracy.design import Design
 from coordinator.accuracy.interval import normal_deviations
 from coordinator.accuracy.search import first_positive
 from coordinator.options import Options
-from mpc.engines import engine_named
 from mpc.errors import InputError, RefusedError
 from mpc.privacy.noise import Cost
 from mpc.privacy.window import RING, SMALLEST_SAMPLE, width_for
+from mpc.query.engine_traits import traits_of
 from mpc.query.plan import MAX_EPSILON, MAX_PROVIDERS, Schedule
 
 __all__ = ["Design", "design"]
@@ -43,7 +43,7 @@ def design(
     if doubted:
         whole = replace(whole, same_people=False)
     if options.error is None:
-        people = max(engine_named(options.engine).default_sample, SMALLEST_SAMPLE)
+        people = max(traits_of(options.engine).default_sample, SMALLEST_SAMPLE)
         return _sampling(whole, people)
     if not whole.tolerance:
         return whole
@@ -59,7 +59,7 @@ def _whole_table(
     """The most accurate design there is. None if its noise is too wide for a provider to draw."""
     budget = Cost.of(options.epsilon, options.delta) if options.noisy else None
     try:
-        schedule = Schedule.dividing(budget, providers, same_people, engine_named(options.engine))
+        schedule = Schedule.dividing(budget, providers, same_people, traits_of(options.engine))
     except RefusedError:
         return None
     return Design(options, population, same_people, providers, RING, schedule, stops_early=False)

@@ -243,6 +243,7 @@ class Explanation:
 
 
 def _seconds(design: Design, paths: Mapping[str, str]) -> float:
+    from mpc.engines import engine_named
     from mpc.privacy.window import Window
     from mpc.query.plan import QUERY_ID_BYTES, Plan
 
@@ -261,9 +262,9 @@ def _seconds(design: Design, paths: Mapping[str, str]) -> float:
     length = survivors = design.sample_size + design.schedule.matches.noise.reach
     units = 0
     for members, step in enumerate(design.schedule.steps, start=2):
-        units += plan.engine.work(plan, [length] * members, survivors)
+        units += engine_named(plan.engine_name).work(plan, [length] * members, survivors)
         survivors = design.sample_size + members * step.noise.reach
-    costs = plan.engine.unit_seconds
+    costs = engine_named(plan.engine_name).unit_seconds
     # A newer provider may run a path that this version has no figure for.
     each = sum(costs.get(path, max(costs.values())) for path in paths.values()) / len(paths)
     return float(f"{units * each:.2g}")

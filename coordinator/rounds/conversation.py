@@ -8,10 +8,11 @@ from typing import Self, TypeAlias
 
 from coordinator.accuracy.chain import Census
 from coordinator.rounds.remote import Remote
-from coordinator.rounds.streams import Switchboard
-from mpc.engines.base import ANALYST, Link, Members
+from coordinator.rounds.streams import Streams
+from mpc.engines import engine_named
 from mpc.errors import QueryClosedError
 from mpc.messages import codec, predicate_wire
+from mpc.messages.link import ANALYST, Link, Members
 from mpc.query.plan import Plan
 from mpc.query.predicate import Predicate
 from mpc.wire import hushcount_pb2 as wire
@@ -28,7 +29,7 @@ class Conversation:
         self.bills: dict[str, wire.Bill] = {}
         self._plan = plan
         self._progress = progress
-        self._board = Switchboard(patience, self._show_progress)
+        self._streams = Streams(patience, self._show_progress)
         self._endorsements: list[bytes] = []
         self._lengths: dict[str, int] = {}
         self._phase: tuple[str, int, int | None] = ("Opening the query", 0, None)
@@ -39,14 +40,14 @@ class Conversation:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        failure = self._board.failure
-        self.bills = self._board.hang_up()
+        failure = self._streams.failure
+        self.bills = self._streams.hang_up()
         if isinstance(error, QueryClosedError) and failure:
             raise failure from None
 
     @property
     def bytes(self) -> int:
-        return self._board.bytes
+        return self._streams.bytes
 
     def open(
         self,
@@ -61,12 +62,12 @@ class Conversation:
         A provider that is named in `digests` refuses unless its people still have that digest.
         """
         plan = codec.encode_plan(self._plan)
-        self._board.dial({name: remotes[name] for name in self._plan.providers})
+        self._streams.dial({name: remotes[name] for name in self._plan.providers})
         for name in self._plan.providers:
             own = predicate_wire.encode(predicates[name])
             opening = wire.Open(hello=hello, plan=plan, predicate=own, route=route)
             opening.people_digest = (digests or {}).get(name, b"")
-            self._board.send(name, wire.Request(open=opening))
+            self._streams.send(name, wire.Request(open=opening))
         roster = wire.Roster(offers=[reply.offer for reply in self._gather("offer")])
         self._tell_all(wire.Request(roster=roster))
         self._endorsements = [reply.endorsement for reply in self._gather("endorsement")]
@@ -84,52 +85,52 @@ class Conversation:
 
     def counts(self, order: Members) -> Iterator[int]:
         plan = self._plan
-        counts = plan.engine.counts(plan, order, self)
+        counts = engine_named(plan.engine_name).counts(plan, order, self)
         lengths = [self._lengths[name] for name in order]
         survivors = lengths[0]
         for step in range(1, len(order)):
-            work = plan.engine.work(plan, lengths[: step + 1], survivors)
+            work = engine_named(plan.engine_name).work(plan, lengths[: step + 1], survivors)
             phase = f"Step {step} of {len(order) - 1}, {order[step]} joins"
-            self._phase = (phase, self._board.progress, work)
+            self._phase = (phase, self._streams.progress, work)
             survivors = next(counts)
             yield survivors
 
-    # The engine's `Table`.
+    # The engine's `StepDriver`.
 
     @property
     def link(self) -> Link:
-        return _AnalystLink(self._board)
+        return _AnalystLink(self._streams)
 
     def ask(self, provider: str, members: Members) -> None:
-        self._board.send(provider, wire.Request(step=wire.Step(members=members)))
+        self._streams.send(provider, wire.Request(step=wire.Step(members=members)))
 
     def report(self, provider: str) -> int | None:
-        report = self._board.expect(provider, "report").report
+        report = self._streams.expect(provider, "report").report
         return report.count if report.HasField("count") else None
 
     def _tell_all(self, request: wire.Request) -> None:
         for name in self._plan.providers:
-            self._board.send(name, request)
+            self._streams.send(name, request)
 
     def _gather(self, kind: str) -> list[wire.Reply]:
-        return [self._board.expect(name, kind) for name in self._plan.providers]
+        return [self._streams.expect(name, kind) for name in self._plan.providers]
 
     def _show_progress(self) -> None:
         if self._progress:
             phase, before, total = self._phase
-            self._progress(phase, min(self._board.progress - before, total or 0), total)
+            self._progress(phase, min(self._streams.progress - before, total or 0), total)
 
 
 class _AnalystLink(Link):
-    def __init__(self, board: Switchboard) -> None:
-        self._board = board
+    def __init__(self, streams: Streams) -> None:
+        self._streams = streams
 
     def send(self, peer: str, chunks: Iterable[bytes]) -> None:
         for chunk in chunks:
             parcel = wire.Parcel(sender=ANALYST, recipient=peer, body=chunk)
-            self._board.send(peer, wire.Request(parcel=parcel))
+            self._streams.send(peer, wire.Request(parcel=parcel))
         last = wire.Parcel(sender=ANALYST, recipient=peer, last=True)
-        self._board.send(peer, wire.Request(parcel=last))
+        self._streams.send(peer, wire.Request(parcel=last))
 
     def receive(self, peer: str, limit: int) -> Iterator[bytes]:
-        return self._board.mailbox.message(peer, None, limit)
+        return self._streams.mailbox.message(peer, None, limit)

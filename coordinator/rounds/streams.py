@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 
 from coordinator.rounds.remote import Remote, Stream
-from mpc.engines.base import ANALYST
 from mpc.errors import HushcountError, ProtocolError, UnavailableError, blamed
+from mpc.messages.link import ANALYST
 from mpc.messages.mailbox import Chunk, Mailbox
 from mpc.wire import hushcount_pb2 as wire
 
@@ -27,7 +27,7 @@ _ANY_SIZE = 1 << 62
 
 
 @dataclass
-class _Line:
+class _ProviderStream:
     requests: SimpleQueue[wire.Request | None] = field(default_factory=SimpleQueue)
     replies: deque[wire.Reply] = field(default_factory=deque)
     heard: float = field(default_factory=time.monotonic)
@@ -51,19 +51,19 @@ class _Line:
             yield request
 
 
-class Switchboard:
+class Streams:
     def __init__(self, patience: float, on_tick: Callable[[], None]) -> None:
         self.failure: HushcountError | None = None
         #: For parcels that are addressed to the analyst.
         self.mailbox = Mailbox(_ANY_SIZE)
         self._patience = patience
         self._on_tick = on_tick
-        self._lines: dict[str, _Line] = {}
+        self._lines: dict[str, _ProviderStream] = {}
         self._changed = threading.Condition()
         self._finished = threading.Event()
 
     def dial(self, remotes: Mapping[str, Remote]) -> None:
-        lines = {name: _Line() for name in remotes}
+        lines = {name: _ProviderStream() for name in remotes}
         for name, line in lines.items():
             line.stream = remotes[name].query(line.outgoing())
             self._lines[name] = line
@@ -134,7 +134,7 @@ class Switchboard:
         finally:
             self._end(line, failure if line.bill is None else None)
 
-    def _take(self, name: str, line: _Line, reply: wire.Reply) -> None:
+    def _take(self, name: str, line: _ProviderStream, reply: wire.Reply) -> None:
         match reply.WhichOneof("kind"):
             case "progress":
                 line.progress = reply.progress
@@ -165,7 +165,7 @@ class Switchboard:
                     )
                     self._end(line, silence)
 
-    def _end(self, line: _Line, failure: HushcountError | None) -> None:
+    def _end(self, line: _ProviderStream, failure: HushcountError | None) -> None:
         with self._changed:
             line.is_over = True
             self.failure = self.failure or failure

@@ -5,5 +5,5 @@ once on each of its *twins*: the product with one safeguard taken out, where it 
 A twin is a patch that lasts for one probe, in this process. Only `hushcount audit` imports this
 package, so nothing can switch one on in a daemon.
 
-Probes work on real daemons (`site`, `script`), or on real sessions joined in memory (`bench`).
+Probes work on real daemons (`site`, `analyst`), or on real sessions joined in memory (`query`).
 """

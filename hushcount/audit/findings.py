@@ -4,28 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import TYPE_CHECKING, TypeVar
 
-if TYPE_CHECKING:
-    from hushcount.audit.harness.patches import Patch
-    from hushcount.audit.harness.workspace import Lab
-
-Value = TypeVar("Value")
+from hushcount.audit.harness.patches import Patch
+from hushcount.audit.harness.workspace import Workspace
 
 #: The most that one statistical test may err by chance. A whole run has a few hundred of them.
 RISK = 1e-10
 
 PRIVATE_ENGINES = ("commutative", "paillier")
-
-
-class Effort(StrEnum):
-    QUICK = "quick"
-    USUAL = "usual"
-    THOROUGH = "thorough"
-
-    def pick(self, quick: Value, usual: Value, thorough: Value) -> Value:
-        return {Effort.QUICK: quick, Effort.USUAL: usual, Effort.THOROUGH: thorough}[self]
 
 
 class Caught(BaseException):
@@ -41,7 +27,7 @@ class Findings:
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     #: How many verdicts could be wrong by chance, each with probability at most `RISK`.
-    gambles: int = 0
+    chancy_verdicts: int = 0
     #: Shows the user that the probe is still at work.
     tick: Callable[[], None] = lambda: None
 
@@ -59,9 +45,9 @@ class Findings:
         if not holds:
             self.fault(sign, otherwise)
 
-    def gamble(self, holds: object, sign: str, otherwise: str) -> None:
+    def require_likely(self, holds: object, sign: str, otherwise: str) -> None:
         """Like `require`, for what a sound product fails with probability at most `RISK`."""
-        self.gambles += 1
+        self.chancy_verdicts += 1
         self.require(holds, sign, otherwise)
 
 
@@ -75,7 +61,7 @@ class Twin:
 
 @dataclass(frozen=True)
 class Probe:
-    run: Callable[[Lab, Findings], None]
+    run: Callable[[Workspace, Findings], None]
     twins: Sequence[Twin] = ()
 
 

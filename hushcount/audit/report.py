@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from hushcount.audit.findings import Effort
+from hushcount.audit.effort import Effort
 from hushcount.audit.runner import Result
 from hushcount.output.terminal import table
 from mpc import RELEASE

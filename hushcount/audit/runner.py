@@ -9,9 +9,10 @@ from functools import partial
 from importlib import import_module
 
 from hushcount.audit.checks import CHECK_NAMES
-from hushcount.audit.findings import RISK, Caught, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import RISK, Caught, Check, Findings, Probe, Twin
 from hushcount.audit.harness.patches import applied
-from hushcount.audit.harness.workspace import Lab, opened_lab
+from hushcount.audit.harness.workspace import Workspace, opened_workspace
 from mpc.errors import printable
 
 Progress = Callable[[str, int, int | None], None]
@@ -53,44 +54,46 @@ def check_named(name: str, effort: Effort) -> Check:
 
 
 def audit(effort: Effort, names: Sequence[str], progress: Progress) -> list[Result]:
-    with opened_lab(effort) as lab:
+    with opened_workspace(effort) as workspace:
         return [
-            run_check(number, check_named(name, effort), lab, progress)
+            run_check(number, check_named(name, effort), workspace, progress)
             for number, name in enumerate(CHECK_NAMES, start=1)
             if name in names
         ]
 
 
-def run_check(number: int, check: Check, lab: Lab, progress: Progress) -> Result:
+def run_check(number: int, check: Check, workspace: Workspace, progress: Progress) -> Result:
     started, phase = time.monotonic(), f"Check {number} of {len(CHECK_NAMES)}, {check.name}"
     total, done = sum(1 + len(probe.twins) for probe in check.probes), 0
-    found, faults, controls, gambles = [], [], [], 0
+    found, faults, controls, chancy_verdicts = [], [], [], 0
     for probe in check.probes:
         findings = Findings(tick=partial(progress, phase, done, total))
         findings.tick()
         try:
-            probe.run(lab, findings)
+            probe.run(workspace, findings)
         except Exception as error:
             findings.faults.append(f"the check could not finish: {_described(error)}")
         faults += findings.faults
         # A note says what a sound product showed, so it does not stand beside a fault.
         found += [] if findings.faults else findings.notes
-        gambles += findings.gambles + (len(probe.twins) if findings.gambles else 0)
+        chancy_verdicts += findings.chancy_verdicts + (
+            len(probe.twins) if findings.chancy_verdicts else 0
+        )
         done += 1
         for twin in probe.twins:
-            controls.append(_control(probe, twin, lab, partial(progress, phase, done, total)))
+            controls.append(_control(probe, twin, workspace, partial(progress, phase, done, total)))
             done += 1
     seconds = time.monotonic() - started
-    rate = float(f"{gambles * RISK:.6g}")
+    rate = float(f"{chancy_verdicts * RISK:.6g}")
     return Result(
         number, check.name, check.promise, check.tried, found, faults, controls, rate, seconds
     )
 
 
-def _control(probe: Probe, twin: Twin, lab: Lab, tick: Callable[[], None]) -> Control:
+def _control(probe: Probe, twin: Twin, workspace: Workspace, tick: Callable[[], None]) -> Control:
     try:
         with applied(*twin.patches):
-            probe.run(lab, Findings(twin.sign, tick=tick))
+            probe.run(workspace, Findings(twin.sign, tick=tick))
     except Caught:
         return Control(twin.flaw, True)
     except Exception as error:

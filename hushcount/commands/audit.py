@@ -28,7 +28,7 @@ def audit(
     names = _chosen(only or [])
 
     from hushcount.audit import report, runner
-    from hushcount.audit.findings import Effort
+    from hushcount.audit.effort import Effort
     from hushcount.party.lifetime import interrupt_on_sigterm
 
     interrupt_on_sigterm()

@@ -10,7 +10,7 @@ from hushcount.output.terminal import emit_json, say, table
 
 if TYPE_CHECKING:
     from mpc.privacy.noise import Cost
-    from mpc.privacy.ring_map import Stretches
+    from mpc.privacy.ring_map import RingMap
 
 
 def serve(
@@ -107,7 +107,7 @@ def budget(
     say(table(rows))
 
 
-def _account(cap: "Cost", spent: "Stretches[Cost]", queries: int) -> dict[str, Any]:
+def _account(cap: "Cost", spent: "RingMap[Cost]", queries: int) -> dict[str, Any]:
     from mpc.privacy.window import RING
     from providers.accounts.spending import least, most
 

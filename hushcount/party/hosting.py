@@ -9,7 +9,7 @@ from hushcount.party.folder import Folder
 from mpc.crypto.workers import Workers
 from mpc.errors import InputError
 from mpc.parties.federation import Federation
-from providers.accounts.audit_log import Journal
+from providers.accounts.audit_log import AuditLog
 from providers.accounts.ledger import Ledger
 from providers.accounts.spending import placement_of
 from providers.queries.provider import Provider
@@ -28,7 +28,7 @@ def opened(folder: Folder) -> Iterator[Provider]:
         workers = stack.enter_context(folder.workers()) or stack.enter_context(
             closing(Workers.threads(policy.daemon.threads))
         )
-        yield Provider(me, policy, store, ledger, Journal(folder.log_path), workers)
+        yield Provider(me, policy, store, ledger, AuditLog(folder.log_path), workers)
 
 
 def current_placement(folder: Folder, federation: Federation) -> str:

@@ -1,25 +1,19 @@
-"""The engines. A new one is a module that defines `ENGINE`, and one line in `_MODULES`."""
+"""The engines: how providers compute on each other's people. None knows how its messages travel.
+
+A counting engine is a module here that defines `ENGINE`, and has an entry of the same name in
+`mpc.query.engine_traits`.
+"""
 
 from __future__ import annotations
 
 from importlib import import_module
 
 from mpc.engines.base import Engine
-from mpc.errors import ProtocolError, printable, suggestion
+from mpc.query.engine_traits import traits_of
 
-_MODULES = {
-    "commutative": "mpc.engines.commutative",
-    "paillier": "mpc.engines.paillier",
-    "plain": "mpc.engines.plain",
-}
-
-ENGINE_NAMES = tuple(_MODULES)
-
-__all__ = ["ENGINE_NAMES", "Engine", "engine_named"]
+__all__ = ["Engine", "engine_named"]
 
 
 def engine_named(name: str) -> Engine:
-    if name not in _MODULES:
-        raise ProtocolError(f"there is no engine '{printable(name)}'. {suggestion(name, _MODULES)}")
-    engine: Engine = import_module(_MODULES[name]).ENGINE
+    engine: Engine = import_module(f"mpc.engines.{traits_of(name).name}").ENGINE
     return engine

@@ -26,8 +26,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 from mpc.crypto import hashing, lanes, points, x25519
 from mpc.crypto.points import POINT_BYTES, Points
-from mpc.engines.base import Engine, Link, Member, Members, Seat
+from mpc.engines.base import Engine, Inputs, Member
 from mpc.errors import ProtocolError
+from mpc.messages.link import Link, Members
 from mpc.privacy.noise import Draw
 
 if TYPE_CHECKING:
@@ -40,12 +41,12 @@ _BATCH = 4096
 class _Party:
     """What both roles do to a list. On the wire a list is two messages: marker, then points."""
 
-    def __init__(self, seat: Seat) -> None:
-        self._seat = seat
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
 
     def _raised(self, batches: Iterable[Points], key: bytes) -> Iterator[Points]:
-        for batch in self._seat.workers.map(partial(x25519.raise_points, keys=key), batches):
-            self._seat.advance(len(batch))
+        for batch in self._inputs.workers.map(partial(x25519.raise_points, keys=key), batches):
+            self._inputs.advance(len(batch))
             yield batch
 
     def _shuffled(self, entries: Points) -> Iterator[Points]:
@@ -57,16 +58,16 @@ class _Party:
 
     def _receive(self, link: Link, peer: str) -> tuple[Points, Iterator[Points]]:
         marker = points.from_bytes(link.receive_exactly(peer, POINT_BYTES))
-        chunks = link.receive(peer, self._seat.longest_list * POINT_BYTES)
+        chunks = link.receive(peer, self._inputs.longest_list * POINT_BYTES)
         return marker, map(points.from_bytes, chunks)
 
 
 class Keeper(_Party):
     """The first provider, which holds the survivors and reports each count."""
 
-    def __init__(self, seat: Seat) -> None:
-        super().__init__(seat)
-        self._survivors = seat.padded
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        self._survivors = inputs.padded
         self._marker = x25519.BASE
         self._owed = Draw(0, 0)
 
@@ -90,12 +91,12 @@ class Keeper(_Party):
 class Mixer(_Party):
     """Any other provider: the newcomer in its first step, and a stop on the way in later ones."""
 
-    def __init__(self, seat: Seat) -> None:
-        super().__init__(seat)
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
         self._key = x25519.new_key()
 
     def step(self, members: Members, noise: Draw, link: Link) -> None:
-        place = members.index(self._seat.name)
+        place = members.index(self._inputs.name)
         onward = members[place - 1]
         a_exponents, b_exponents = self._dummy_exponents(noise)
         is_new = place == len(members) - 1
@@ -104,7 +105,7 @@ class Mixer(_Party):
         u, a = self._receive(link, source)
         self._send(link, onward, *self._mixed(u, a, a_key, a_exponents))
         if is_new:
-            v, b = x25519.BASE, points.batches(self._seat.padded, _BATCH)
+            v, b = x25519.BASE, points.batches(self._inputs.padded, _BATCH)
         else:
             v, b = self._receive(link, source)
         self._send(link, onward, *self._mixed(v, b, self._key, b_exponents))
@@ -128,14 +129,13 @@ class Mixer(_Party):
 
 
 class Commutative(Engine):
-    name = "commutative"
     unit_seconds: ClassVar[Mapping[str, float]] = {
         lanes.FAST_PATH: 8e-6,
         lanes.PORTABLE_PATH: 60e-6,
     }
 
-    def member(self, seat: Seat, place: int) -> Member:
-        return Keeper(seat) if place == 0 else Mixer(seat)
+    def member(self, inputs: Inputs, place: int) -> Member:
+        return Keeper(inputs) if place == 0 else Mixer(inputs)
 
     def work(self, plan: Plan, lengths: Sequence[int], survivors: int) -> int:
         # Each mixer's 2X dummies in B are raised by the later mixers, and in A by the keeper too.

@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 from mpc.crypto import lanes, points
 from mpc.crypto.points import POINT_BYTES, Points
-from mpc.engines.base import ANALYST, Engine, Link, Member, Members, Seat, Table
+from mpc.engines.base import Engine, Inputs, Member, StepDriver
+from mpc.messages.link import ANALYST, Link, Members
 from mpc.privacy.noise import Draw
 
 if TYPE_CHECKING:
@@ -30,37 +31,34 @@ def _receive(link: Link, peer: str, longest: int) -> Points:
 
 
 class Lister:
-    def __init__(self, seat: Seat, filters: bool) -> None:
-        self._seat = seat
+    def __init__(self, inputs: Inputs, filters: bool) -> None:
+        self._inputs = inputs
         self._filters = filters
 
     def step(self, members: Members, noise: Draw, link: Link) -> None:
-        people = self._seat.padded
+        people = self._inputs.padded
         if self._filters:
-            people = points.common(_receive(link, ANALYST, self._seat.longest_list), people)
+            people = points.common(_receive(link, ANALYST, self._inputs.longest_list), people)
         link.send_bytes(ANALYST, people.tobytes())
-        self._seat.advance(len(self._seat.padded))
+        self._inputs.advance(len(self._inputs.padded))
 
 
 class Plain(Engine):
-    name = "plain"
-    private = False
-    has_parallel_form = True
     unit_seconds: ClassVar[Mapping[str, float]] = {lanes.FAST_PATH: 5e-7, lanes.PORTABLE_PATH: 5e-7}
 
-    def member(self, seat: Seat, place: int) -> Member:
-        return Lister(seat, filters=place > 0 and not seat.plan.parallel)
+    def member(self, inputs: Inputs, place: int) -> Member:
+        return Lister(inputs, filters=place > 0 and not inputs.plan.parallel)
 
     def work(self, plan: Plan, lengths: Sequence[int], survivors: int) -> int:
         return sum(lengths) if len(lengths) == 2 else lengths[-1]
 
-    def counts(self, plan: Plan, order: Members, table: Table) -> Iterator[int]:
+    def counts(self, plan: Plan, order: Members, driver: StepDriver) -> Iterator[int]:
         def ask(place: int) -> None:
-            table.ask(order[place], order[: max(place, 1) + 1])
+            driver.ask(order[place], order[: max(place, 1) + 1])
 
         def collect(place: int) -> Points:
-            people = _receive(table.link, order[place], _ANY_LENGTH)
-            table.report(order[place])
+            people = _receive(driver.link, order[place], _ANY_LENGTH)
+            driver.report(order[place])
             return people
 
         for place in range(len(order) if plan.parallel else 1):
@@ -71,7 +69,7 @@ class Plain(Engine):
                 survivors = points.common(survivors, collect(place))
             else:
                 ask(place)
-                table.link.send_bytes(order[place], survivors.tobytes())
+                driver.link.send_bytes(order[place], survivors.tobytes())
                 survivors = collect(place)
             yield len(survivors)
 

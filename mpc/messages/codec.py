@@ -10,7 +10,7 @@ from mpc.errors import ProtocolError, RefusedError
 from mpc.parties.federation import Federation
 from mpc.parties.identity import spaced
 from mpc.privacy.noise import Cost
-from mpc.privacy.ring_map import Stretches
+from mpc.privacy.ring_map import RingMap
 from mpc.privacy.window import Window
 from mpc.query.plan import MAX_PROVIDERS, Plan
 from mpc.query.schema import ColumnType, Schema
@@ -86,10 +86,10 @@ class Description:
     path: str
     terms: Terms
     #: The ε and δ that this analyst may still spend.
-    left: Stretches[tuple[float, float]]
+    left: RingMap[tuple[float, float]]
     release: str
     #: The ε that all queries have asked for, before refunds.
-    asked: Stretches[float] = field(default_factory=lambda: Stretches.level(0.0))
+    asked: RingMap[float] = field(default_factory=lambda: RingMap.level(0.0))
     #: Of everyone in its table, and only under `same_people`. Empty if it gives none.
     people_digest: bytes = b""
 
@@ -126,11 +126,11 @@ class Description:
 
     @classmethod
     def decode(cls, message: wire.Description) -> Description:
-        left = Stretches(
+        left = RingMap(
             [stretch.start for stretch in message.left],
             [(stretch.left.epsilon, stretch.left.delta) for stretch in message.left],
         )
-        asked = Stretches(
+        asked = RingMap(
             [level.start for level in message.asked], [level.epsilon for level in message.asked]
         )
         for starts in (left.starts, asked.starts):

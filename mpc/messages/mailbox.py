@@ -7,8 +7,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mpc.engines.base import CHUNK_BYTES, Members
 from mpc.errors import ProtocolError, QueryClosedError
+from mpc.messages.link import CHUNK_BYTES, Members
 
 #: What a chunk counts for beyond its bytes, so that empty ones fill the mailbox too.
 _OVERHEAD = 256

@@ -13,14 +13,14 @@ Value = TypeVar("Value")
 
 
 @dataclass
-class Stretches(Generic[Value]):
+class RingMap(Generic[Value]):
     """`values[i]` holds from `starts[i]` up to the next start. The first start is 0."""
 
     starts: list[int]
     values: list[Value]
 
     @classmethod
-    def level(cls, value: Value) -> Stretches[Value]:
+    def level(cls, value: Value) -> RingMap[Value]:
         return cls([0], [value])
 
     def at(self, position: int) -> Value:

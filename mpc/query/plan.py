@@ -11,12 +11,11 @@ import json
 import math
 from dataclasses import astuple, dataclass
 from fractions import Fraction
-from functools import cached_property
 
-from mpc.engines import Engine, engine_named
 from mpc.errors import ProtocolError
 from mpc.privacy.noise import NO_NOISE, Cost, Noise
 from mpc.privacy.window import Window
+from mpc.query.engine_traits import EngineTraits, traits_of
 
 MAX_PROVIDERS = 16
 QUERY_ID_BYTES = 16
@@ -49,7 +48,7 @@ class Schedule:
 
     @classmethod
     def dividing(
-        cls, budget: Cost | None, providers: int, same_people: bool, engine: Engine
+        cls, budget: Cost | None, providers: int, same_people: bool, engine: EngineTraits
     ) -> Schedule:
         """The last step gets half; the other releases share the rest. `None` means no noise."""
 
@@ -110,9 +109,9 @@ class Plan:
         if self.parallel and not engine.has_parallel_form:
             raise ProtocolError(f"the {engine.name} engine has no parallel form")
 
-    @cached_property
-    def engine(self) -> Engine:
-        return engine_named(self.engine_name)
+    @property
+    def engine(self) -> EngineTraits:
+        return traits_of(self.engine_name)
 
     @property
     def cost(self) -> Cost:

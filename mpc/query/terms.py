@@ -47,7 +47,7 @@ class Terms:
             return (
                 f"the sample would hold under {SMALLEST_SAMPLE} people. Ask for a smaller --error."
             )
-        largest = self.largest_sample // plan.engine.heft
+        largest = self.largest_sample // plan.engine.memory_factor
         if plan.window.width > width_for(largest, population):
             return (
                 f"its policy allows samples of {largest:,} people at most with this engine. "

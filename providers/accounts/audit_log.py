@@ -15,7 +15,7 @@ from pathlib import Path
 from mpc.errors import UnavailableError
 
 
-class Journal:
+class AuditLog:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._lock = threading.Lock()

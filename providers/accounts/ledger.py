@@ -18,7 +18,7 @@ from pathlib import Path
 from mpc.errors import BudgetError, InputError, ProtocolError, UnavailableError
 from mpc.parties.documents import check_format
 from mpc.privacy.noise import Cost
-from mpc.privacy.ring_map import Stretches
+from mpc.privacy.ring_map import RingMap
 from mpc.privacy.window import Window
 from providers.accounts.spending import Spending, least
 from providers.policy import Budget
@@ -124,7 +124,7 @@ class Ledger:
             self._database.execute("UPDATE charges SET placement = '<' || placement")
             self._version = None
 
-    def left(self, analyst: str, placement: str) -> Stretches[Cost]:
+    def left(self, analyst: str, placement: str) -> RingMap[Cost]:
         """What this analyst may still spend, at each position."""
         with self._transaction():
             sides = [
@@ -132,18 +132,18 @@ class Ledger:
             ]
         starts = sorted({start for _, spent in sides for start in spent.starts})
         values = [least(cap - spent.at(start) for cap, spent in sides) for start in starts]
-        return Stretches(starts, values)
+        return RingMap(starts, values)
 
     def left_within(self, analyst: str, placement: str, window: Window) -> Cost:
         with self._transaction():
             return self._left_within(analyst, placement, window)
 
-    def spent(self, analyst: str | None, placement: str) -> Stretches[Cost]:
+    def spent(self, analyst: str | None, placement: str) -> RingMap[Cost]:
         """What one analyst, or everyone, has spent in this period, at each position."""
         with self._transaction():
             return self._spending.around(analyst, placement)
 
-    def asked(self, placement: str) -> Stretches[Cost]:
+    def asked(self, placement: str) -> RingMap[Cost]:
         """The ε of every query that released anything in this period, before its refund."""
         with self._transaction():
             return self._asked.around(None, placement)

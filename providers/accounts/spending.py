@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from mpc.privacy.noise import Cost
-from mpc.privacy.ring_map import Stretches
+from mpc.privacy.ring_map import RingMap
 from mpc.privacy.window import Window
 from providers.store.layout import StoreInfo
 
@@ -24,26 +24,26 @@ def placement_of(info: StoreInfo) -> str:
 class Spending:
     def __init__(self) -> None:
         # By analyst, with None for everyone, and then by placement.
-        self._sums: dict[str | None, dict[str, Stretches[Cost]]] = {}
+        self._sums: dict[str | None, dict[str, RingMap[Cost]]] = {}
 
     def add(self, analyst: str, placement: str, window: Window, cost: Cost) -> None:
         for whose in (None, analyst):
-            sums = self._sums.setdefault(whose, {}).setdefault(placement, Stretches.level(Cost()))
+            sums = self._sums.setdefault(whose, {}).setdefault(placement, RingMap.level(Cost()))
             sums.change(window, cost.__add__)
 
     def peak(self, whose: str | None, placement: str, window: Window) -> Cost:
         here, carried = self._parts(whose, placement)
         return most(here.within(window)) + carried
 
-    def around(self, whose: str | None, placement: str) -> Stretches[Cost]:
+    def around(self, whose: str | None, placement: str) -> RingMap[Cost]:
         here, carried = self._parts(whose, placement)
         values = [value + carried for value in here.values] if carried != Cost() else here.values
-        return Stretches(list(here.starts), list(values))
+        return RingMap(list(here.starts), list(values))
 
-    def _parts(self, whose: str | None, placement: str) -> tuple[Stretches[Cost], Cost]:
+    def _parts(self, whose: str | None, placement: str) -> tuple[RingMap[Cost], Cost]:
         sums = self._sums.get(whose, {})
         carried = sum((most(s.values) for other, s in sums.items() if other != placement), Cost())
-        return sums.get(placement, Stretches.level(Cost())), carried
+        return sums.get(placement, RingMap.level(Cost())), carried
 
 
 def most(costs: list[Cost]) -> Cost:

@@ -8,22 +8,22 @@ from collections.abc import Callable
 from mpc.errors import ProtocolError, RefusedError, UnavailableError
 from providers.accounts.throttle import Throttle
 from providers.queries.provider import Provider
-from providers.queries.query_stream import CourierFactory, Exchange
+from providers.queries.query_stream import QueryStream, SenderFactory
 
 _STOPPING = "it is shutting down. Ask again when it is back."
 
 
-class Desk:
-    def __init__(self, provider: Provider, couriers: CourierFactory) -> None:
+class OpenQueries:
+    def __init__(self, provider: Provider, new_sender: SenderFactory) -> None:
         self._provider = provider
-        self._couriers = couriers
+        self._new_sender = new_sender
         self._lock = threading.Lock()
         #: With each, what cuts its stream. It keeps its place until both it and the stream end.
-        self._open: dict[Exchange, Callable[[], object] | None] = {}
+        self._open: dict[QueryStream, Callable[[], object] | None] = {}
         self._stopping = False
         self._throttle = Throttle(provider.policy.limits.queries_per_hour)
 
-    def begin(self, analyst: str, hang_up: Callable[[], object]) -> Exchange:
+    def begin(self, analyst: str, hang_up: Callable[[], object]) -> QueryStream:
         limits = self._provider.policy.limits
         self._provider.check_admitted(analyst)
         if not self._throttle.allows(analyst):
@@ -41,12 +41,12 @@ class Desk:
                     f"it is busy: it takes {limits.queries} queries at once, and "
                     f"{limits.queries_per_analyst} from one analyst. Try again later."
                 )
-            exchange = Exchange(self._provider, analyst, self._couriers)
+            exchange = QueryStream(self._provider, analyst, self._new_sender)
             exchange.start()
             self._open[exchange] = hang_up
         return exchange
 
-    def leave(self, exchange: Exchange) -> None:
+    def leave(self, exchange: QueryStream) -> None:
         """Its stream is finished with, for whatever reason."""
         exchange.end(UnavailableError(f"{exchange.analyst}'s coordinator went away."))
         with self._lock:
@@ -54,7 +54,7 @@ class Desk:
                 self._open[exchange] = None
             self._forget_finished()
 
-    def find(self, query_id: bytes, peer: str) -> Exchange:
+    def find(self, query_id: bytes, peer: str) -> QueryStream:
         for exchange, _ in self._listed():
             if exchange.expects(query_id, peer):
                 return exchange
@@ -78,7 +78,7 @@ class Desk:
     def count(self) -> int:
         return len(self._listed())
 
-    def _listed(self) -> list[tuple[Exchange, Callable[[], object] | None]]:
+    def _listed(self) -> list[tuple[QueryStream, Callable[[], object] | None]]:
         with self._lock:
             self._forget_finished()
             return list(self._open.items())

@@ -29,10 +29,10 @@ from mpc.messages import codec, predicate_wire
 from mpc.messages.codec import Description
 from mpc.parties.federation import Federation, Membership
 from mpc.privacy.noise import Cost
-from mpc.privacy.ring_map import Stretches
+from mpc.privacy.ring_map import RingMap
 from mpc.query.predicate import check, nodes_of
 from mpc.wire import hushcount_pb2 as wire
-from providers.accounts.audit_log import Journal
+from providers.accounts.audit_log import AuditLog
 from providers.accounts.condition_text import in_words
 from providers.accounts.ledger import Charge, Ledger
 from providers.accounts.metrics import Metrics
@@ -40,8 +40,8 @@ from providers.accounts.spending import placement_of
 from providers.accounts.throttle import Throttle
 from providers.policy import Policy
 from providers.queries.pacing import allowance
-from providers.queries.read_turn import Turn
-from providers.queries.session import Ticket
+from providers.queries.read_turn import ReadTurn
+from providers.queries.session import Admission
 from providers.store.layout import StoreInfo, placement
 from providers.store.reader import Snapshot, Store
 from providers.store.scan import Scan
@@ -74,14 +74,14 @@ class Provider:
     policy: Policy
     store: Store
     ledger: Ledger
-    journal: Journal
+    audit_log: AuditLog
     workers: Workers
     metrics: Metrics = field(default_factory=Metrics)
 
     def __post_init__(self) -> None:
         # Past this many, a caller's refusals are not logged, or they could fill the disk.
         self._refusals = Throttle(self.policy.limits.queries_per_hour)
-        self.turn = Turn()
+        self.turn = ReadTurn()
         self._digests: WeakKeyDictionary[Snapshot, str] = WeakKeyDictionary()
         self._first_load: str | None = None
 
@@ -102,13 +102,13 @@ class Provider:
             self.policy.offered(info),
             x25519.path(),
             self.policy.terms(),
-            Stretches(left.starts, amounts),
+            RingMap(left.starts, amounts),
             RELEASE,
-            Stretches(asked.starts, [float(cost.epsilon) for cost in asked.values]),
+            RingMap(asked.starts, [float(cost.epsilon) for cost in asked.values]),
             self._people_digest(snapshot),
         )
 
-    def admit(self, analyst: str, request: wire.Open) -> tuple[Ticket, Charge]:
+    def admit(self, analyst: str, request: wire.Open) -> tuple[Admission, Charge]:
         """Check a query and put its whole cost on disk. The caller must `settle` the charge."""
         self._check_caller(analyst, request.hello)
         federation = self.me.federation
@@ -127,7 +127,7 @@ class Provider:
         if len(list(nodes_of(predicate))) > (most := self.policy.limits.condition_parts):
             raise RefusedError(f"its policy allows {most} parts in a condition. Make it simpler.")
         self.workers.check()
-        self.journal.record(
+        self.audit_log.record(
             "asked",
             query=plan.query_id.hex(),
             analyst=analyst,
@@ -147,7 +147,7 @@ class Provider:
         scan, columns = Scan((predicate,)), snapshot.info.columns
         hold = allowance(scan, people, self.policy.timing, columns) if plan.noisy else 0.0
         select = partial(snapshot.select, plan.window, predicate)
-        return Ticket(plan, schedule, select, hold, self.turn), charge
+        return Admission(plan, schedule, select, hold, self.turn), charge
 
     def settle(self, charge: Charge, spent: Cost, error: HushcountError | None) -> wire.Bill:
         """Refund what a closed query did not release. If that cannot be written, it all stands."""
@@ -187,7 +187,7 @@ class Provider:
             facts.get("reason", ""),
         )
         try:
-            self.journal.record(event, **facts)
+            self.audit_log.record(event, **facts)
         except UnavailableError as fault:
             log.error("%s", fault)
 

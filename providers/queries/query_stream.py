@@ -14,14 +14,14 @@ from collections.abc import Callable, Iterator, Sequence
 from queue import Empty, SimpleQueue
 from typing import Protocol
 
-from mpc.engines.base import ANALYST
 from mpc.errors import HushcountError, InputError, ProtocolError, UnavailableError
+from mpc.messages.link import ANALYST
 from mpc.query.plan import MAX_PROVIDERS
 from mpc.query.terms import DIRECT
 from mpc.wire import hushcount_pb2 as wire
 from providers.accounts.ledger import Charge
 from providers.queries.provider import Provider, log
-from providers.queries.session import Session, Ticket
+from providers.queries.session import Admission, Session
 
 #: How often an idle stream carries progress, which tells the coordinator that we are alive.
 _BEAT_SECONDS = 0.25
@@ -30,7 +30,7 @@ _MOST_MOVES = 3 + MAX_PROVIDERS
 _WIND_DOWN_SECONDS = 5.0
 
 
-class Courier(Protocol):
+class PeerSender(Protocol):
     """The direct route, for one query."""
 
     sent_bytes: int
@@ -45,14 +45,14 @@ class Courier(Protocol):
 
 
 #: Takes the query's ID, and what to call if a delivery fails.
-CourierFactory = Callable[[bytes, Callable[[HushcountError], None]], Courier]
+SenderFactory = Callable[[bytes, Callable[[HushcountError], None]], PeerSender]
 
 
-class Exchange:
-    def __init__(self, provider: Provider, analyst: str, couriers: CourierFactory) -> None:
+class QueryStream:
+    def __init__(self, provider: Provider, analyst: str, new_sender: SenderFactory) -> None:
         self.analyst = analyst
         self._provider = provider
-        self._couriers = couriers
+        self._new_sender = new_sender
         self._moves: SimpleQueue[wire.Request | None] = SimpleQueue()
         self._moves_made = 0
         self._outbox: SimpleQueue[wire.Reply | None] = SimpleQueue()
@@ -62,7 +62,7 @@ class Exchange:
         self._query_id = b""
         self._session: Session | None = None
         self._charge: Charge | None = None
-        self._courier: Courier | None = None
+        self._sender: PeerSender | None = None
         self._outcome: wire.Bill | HushcountError | None = None
         self._worker = threading.Thread(target=self._work, name="query", daemon=True)
 
@@ -81,7 +81,7 @@ class Exchange:
     def expects(self, query_id: bytes, peer: str) -> bool:
         """Whether this is the direct query that a peer's parcels are for."""
         session = self._session
-        if session is None or self._courier is None or self._outcome is not None:
+        if session is None or self._sender is None or self._outcome is not None:
             return False
         return session.plan.query_id == query_id and peer in session.plan.providers
 
@@ -128,11 +128,11 @@ class Exchange:
                 bill = self._provider.settle(self._charge, self._session.close(), error)
             elif error:
                 self._provider.turned_away(self.analyst, self._query_id, error)
-            bill.peer_bytes = self._courier.sent_bytes if self._courier else 0
+            bill.peer_bytes = self._sender.sent_bytes if self._sender else 0
             # A copy, because the error's traceback holds the frames that hold the keys.
             self._outcome = copy.copy(error) if error else bill
-        if self._courier:
-            self._courier.close()
+        if self._sender:
+            self._sender.close()
         self._moves.put(None)
         self._outbox.put(None)
 
@@ -144,7 +144,7 @@ class Exchange:
                 self.end()
             case "parcel":
                 is_own = request.parcel.sender == ANALYST
-                self._accept(request.parcel, came_rightly=is_own or self._courier is None)
+                self._accept(request.parcel, came_rightly=is_own or self._sender is None)
             case "open" | "roster" | "census" | "step":
                 self._moves_made += 1
                 if self._moves_made > _MOST_MOVES:
@@ -186,24 +186,24 @@ class Exchange:
             if self._session is not None or self._outcome is not None:
                 raise ProtocolError("a stream carries one query")
             self._query_id = request.plan.query_id
-            ticket, self._charge = provider.admit(self.analyst, request)
+            admission, self._charge = provider.admit(self.analyst, request)
             if request.route == DIRECT:
-                self._courier = self._couriers(self._query_id, self.end)
-            self._session = self._new_session(ticket)
+                self._sender = self._new_sender(self._query_id, self.end)
+            self._session = self._new_session(admission)
         self._outbox.put(wire.Reply(offer=self._session.offer))
-        if self._courier:
-            self._courier.greet([p for p in ticket.plan.providers if p != provider.me.name])
+        if self._sender:
+            self._sender.greet([p for p in admission.plan.providers if p != provider.me.name])
 
-    def _new_session(self, ticket: Ticket) -> Session:
-        outbox, courier = self._outbox, self._courier
+    def _new_session(self, admission: Admission) -> Session:
+        outbox, sender = self._outbox, self._sender
 
         def carry(parcel: wire.Parcel) -> None:
-            if courier and parcel.recipient != ANALYST:
-                courier.carry(parcel)
+            if sender and parcel.recipient != ANALYST:
+                sender.carry(parcel)
             else:
                 outbox.put(wire.Reply(parcel=parcel))
 
-        return Session(self._provider.me, ticket, self._provider.workers, carry)
+        return Session(self._provider.me, admission, self._provider.workers, carry)
 
     def _admitted(self) -> Session:
         if self._session is None:

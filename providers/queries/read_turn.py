@@ -18,7 +18,7 @@ SILENT_SECONDS = 1.0
 _LEAVING_SECONDS = 0.1
 
 
-class Turn:
+class ReadTurn:
     """A lock, to those who read."""
 
     def __init__(self) -> None:

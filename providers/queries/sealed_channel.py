@@ -6,15 +6,15 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from mpc.engines.base import ANALYST, Link, Members
 from mpc.errors import ProtocolError
+from mpc.messages.link import ANALYST, Link, Members
 from mpc.messages.mailbox import Chunk, Mailbox
 from mpc.messages.sealing import Seal
 from mpc.query.plan import MAX_PROVIDERS
 from mpc.wire.hushcount_pb2 import Parcel
 
 
-class Post:
+class SealedChannel:
     def __init__(
         self,
         name: str,
@@ -53,13 +53,13 @@ class Post:
 
 @dataclass(frozen=True)
 class StepLink(Link):
-    post: Post
+    channel: SealedChannel
     members: Members
 
     def send(self, peer: str, chunks: Iterable[bytes]) -> None:
         for data in chunks:
-            self.post.dispatch(peer, Chunk(self.members, data, last=False))
-        self.post.dispatch(peer, Chunk(self.members, b"", last=True))
+            self.channel.dispatch(peer, Chunk(self.members, data, last=False))
+        self.channel.dispatch(peer, Chunk(self.members, b"", last=True))
 
     def receive(self, peer: str, limit: int) -> Iterator[bytes]:
-        return self.post.mailbox.message(peer, None if peer == ANALYST else self.members, limit)
+        return self.channel.mailbox.message(peer, None if peer == ANALYST else self.members, limit)

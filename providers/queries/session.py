@@ -17,8 +17,10 @@ from typing import TYPE_CHECKING
 
 from mpc.crypto import hashing, points
 from mpc.crypto.workers import Workers
-from mpc.engines.base import Member, Members, Seat
+from mpc.engines import engine_named
+from mpc.engines.base import Inputs, Member
 from mpc.errors import ProtocolError, QueryClosedError
+from mpc.messages.link import Members
 from mpc.messages.sealing import Handshake
 from mpc.parties.federation import Membership
 from mpc.privacy.noise import Cost, Draw
@@ -26,10 +28,10 @@ from mpc.query.plan import Plan, Release, Schedule
 from mpc.wire import hushcount_pb2 as wire
 from providers.queries.drawing import held_draw
 from providers.queries.pacing import paced
-from providers.queries.sealed_channel import Post, StepLink
+from providers.queries.sealed_channel import SealedChannel, StepLink
 
 if TYPE_CHECKING:
-    from providers.queries.read_turn import Turn
+    from providers.queries.read_turn import ReadTurn
     from providers.store.reader import Selection
 
 #: Room in the mailbox for markers, keys and other small messages.
@@ -38,7 +40,7 @@ _POLL_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
-class Ticket:
+class Admission:
     """What admission hands to a query. Its whole cost is on disk by now."""
 
     plan: Plan
@@ -47,7 +49,7 @@ class Ticket:
     #: Seconds for which to hold the selection, however soon it is ready.
     hold: float = 0.0
     #: A provider's selections take turns, or one's delay of another would show its true length.
-    turn: Turn | threading.Lock = field(default_factory=threading.Lock)
+    turn: ReadTurn | threading.Lock = field(default_factory=threading.Lock)
 
 
 @dataclass
@@ -56,29 +58,33 @@ class _Secrets:
 
     select: Callable[[], Selection]
     handshake: Handshake
-    post: Post | None = None
-    seat: Seat | None = None
+    channel: SealedChannel | None = None
+    inputs: Inputs | None = None
     member: Member | None = None
 
 
 class Session:
     def __init__(
-        self, me: Membership, ticket: Ticket, workers: Workers, carry: Callable[[wire.Parcel], None]
+        self,
+        me: Membership,
+        admission: Admission,
+        workers: Workers,
+        carry: Callable[[wire.Parcel], None],
     ) -> None:
-        self.plan = ticket.plan
+        self.plan = admission.plan
         #: Units of work so far, which follow public lengths alone.
         self.progress = 0
         self._name = me.name
-        self._schedule = ticket.schedule
+        self._schedule = admission.schedule
         self._workers = workers
         self._carry = carry
-        self._longest = _longest_list(ticket, me.federation.population)
-        self._hold, self._turn = ticket.hold, ticket.turn
+        self._longest = _longest_list(admission, me.federation.population)
+        self._hold, self._turn = admission.hold, admission.turn
         self._lock = threading.Lock()
         self._spent = Cost()
         self._due = "roster"
         self._members: Members = ()
-        self._secrets: _Secrets | None = _Secrets(ticket.select, Handshake(me, ticket.plan))
+        self._secrets: _Secrets | None = _Secrets(admission.select, Handshake(me, admission.plan))
 
     @property
     def offer(self) -> wire.Offer:
@@ -87,11 +93,11 @@ class Session:
     def endorse(self, offers: Sequence[wire.Offer]) -> bytes:
         secrets = self._move("roster", then="census")
         endorsement, sending, receiving = secrets.handshake.endorse(offers)
-        engine = self.plan.engine
+        engine = engine_named(self.plan.engine_name)
         capacity = engine.backlog(self.plan, self._longest) * 9 // 8 + _SPARE_BYTES
         with self._lock:
-            self._open().post = Post(
-                self._name, sending, receiving, capacity, self._carry, not engine.private
+            self._open().channel = SealedChannel(
+                self._name, sending, receiving, capacity, self._carry, not self.plan.engine.private
             )
         return endorsement
 
@@ -103,7 +109,7 @@ class Session:
         on_misses = self._spend(self._schedule.misses) if self._schedule.misses else None
         selection = self._in_turn(secrets.select)
         padded = points.shuffled(points.joined([selection.matches, hashing.fillers(padding)]))
-        secrets.seat = Seat(
+        secrets.inputs = Inputs(
             self._name, self.plan, padded, self._longest, self._workers, self._advance
         )
         misses = selection.people - len(selection.matches)
@@ -111,26 +117,28 @@ class Session:
 
     def step(self, names: Sequence[str]) -> wire.Report:
         secrets = self._move("step", then="step")
-        if secrets.seat is None or secrets.post is None:
+        if secrets.inputs is None or secrets.channel is None:
             raise ProtocolError("a step came after a failure")
         members = self._members = self._checked_members(names)
         noise = self._spend(self._schedule.steps[len(members) - 2])
         if secrets.member is None:
-            secrets.member = self.plan.engine.member(secrets.seat, members.index(self._name))
-        count = secrets.member.step(members, noise, StepLink(secrets.post, members))
+            secrets.member = engine_named(self.plan.engine_name).member(
+                secrets.inputs, members.index(self._name)
+            )
+        count = secrets.member.step(members, noise, StepLink(secrets.channel, members))
         return wire.Report(count=count)
 
     def accept(self, parcel: wire.Parcel) -> None:
-        if (post := self._open().post) is None:
+        if (channel := self._open().channel) is None:
             raise ProtocolError("a message came before the key exchange")
-        post.accept(parcel)
+        channel.accept(parcel)
 
     def close(self) -> Cost:
         """Drop the keys, and say what was released. Nothing more can be spent after this."""
         with self._lock:
             secrets, self._secrets = self._secrets, None
-        if secrets and secrets.post:
-            secrets.post.mailbox.close()
+        if secrets and secrets.channel:
+            secrets.channel.mailbox.close()
         return self._spent
 
     def _in_turn(self, select: Callable[[], Selection]) -> Selection:
@@ -179,7 +187,7 @@ class Session:
         self.progress += units
 
 
-def _longest_list(ticket: Ticket, population: int) -> int:
+def _longest_list(admission: Admission, population: int) -> int:
     """A public bound on any honest list. A window passes it with probability under 2^-800."""
-    people = min(population, 2 * math.ceil(population * ticket.plan.window.share) + 1000)
-    return people + ticket.schedule.most_dummies
+    people = min(population, 2 * math.ceil(population * admission.plan.window.share) + 1000)
+    return people + admission.schedule.most_dummies

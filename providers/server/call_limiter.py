@@ -2,7 +2,7 @@
 
 gRPC would wait for a call's message before it says who is calling, and a caller can make it wait
 for ever. So every method is served as a stream, which is the same on the wire, and counted first.
-Every reply also passes through here, and waits while a sample is read (see `providers.queries.read_turn`).
+Every reply also passes through here, and waits while a sample is read (see `ReadTurn`).
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import grpc
 from mpc.errors import ProtocolError, RefusedError
 from mpc.net.status import abort
 from mpc.wire.hushcount_pb2 import Reply
-from providers.queries.read_turn import Turn
+from providers.queries.read_turn import ReadTurn
 
 
 def _unknown(_: Iterator[Any], context: grpc.ServicerContext) -> None:
@@ -28,8 +28,8 @@ def _unknown(_: Iterator[Any], context: grpc.ServicerContext) -> None:
 _UNKNOWN: Any = grpc.stream_unary_rpc_method_handler(_unknown)
 
 
-class Gate(grpc.ServerInterceptor):
-    def __init__(self, calls_each: int, turn: Turn) -> None:
+class CallLimiter(grpc.ServerInterceptor):
+    def __init__(self, calls_each: int, turn: ReadTurn) -> None:
         self._turn = turn
         self._calls_each = calls_each
         self._lock = threading.Lock()

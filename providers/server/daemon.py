@@ -27,9 +27,9 @@ from mpc.privacy.noise import Noise
 from mpc.wire import hushcount_pb2, hushcount_pb2_grpc
 from providers.accounts.metrics import served_metrics
 from providers.accounts.spending import most, placement_of
-from providers.queries.open_queries import Desk
+from providers.queries.open_queries import OpenQueries
 from providers.queries.provider import Provider, check_fit, log
-from providers.server.call_limiter import Gate
+from providers.server.call_limiter import CallLimiter
 from providers.server.peers import Peers
 from providers.server.service import Service
 from providers.store.probe import machine_factor
@@ -75,36 +75,38 @@ def serving(provider: Provider, address: Address | None = None) -> Iterator[Addr
     with ExitStack() as stack:
         peers = Peers(provider.me)
         stack.callback(peers.close)
-        desk = Desk(provider, peers.courier)
+        open_queries = OpenQueries(provider, peers.sender)
         if settings.metrics:
             served = served_metrics(
                 Address.parse(settings.metrics),
-                lambda: _open_queries(desk, provider),
+                lambda: _open_queries(open_queries, provider),
                 lambda: _least_left(provider),
             )
             provider.metrics = stack.enter_context(served)
 
         # For each query, a peer may have one greeting and one delivery open. Threads are made
         # only as calls need them.
-        gate = Gate(calls_each := 2 * provider.policy.limits.queries + 16, provider.turn)
+        limiter = CallLimiter(calls_each := 2 * provider.policy.limits.queries + 16, provider.turn)
         calls = calls_each * len(provider.me.federation.parties) + 64
         threads = stack.enter_context(ThreadPoolExecutor(calls, thread_name_prefix="call"))
         server = grpc.server(
-            threads, interceptors=[gate], options=_OPTIONS, maximum_concurrent_rpcs=calls
+            threads, interceptors=[limiter], options=_OPTIONS, maximum_concurrent_rpcs=calls
         )
-        hushcount_pb2_grpc.add_ProviderServicer_to_server(Service(provider, desk), server)  # type: ignore[no-untyped-call]
+        hushcount_pb2_grpc.add_ProviderServicer_to_server(Service(provider, open_queries), server)  # type: ignore[no-untyped-call]
         checks = health.HealthServicer()
         checks.set(_SERVICE, health_pb2.HealthCheckResponse.SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)
         _listen(server, provider, address)
         server.start()
         stopped = threading.Event()
-        threading.Thread(target=_sweep, args=(desk, stopped), name="sweep", daemon=True).start()
+        threading.Thread(
+            target=_sweep, args=(open_queries, stopped), name="sweep", daemon=True
+        ).start()
         try:
             yield address
         finally:
             checks.enter_graceful_shutdown()
-            desk.stop()
+            open_queries.stop()
             server.stop(_GRACE_SECONDS).wait()
             stopped.set()
 
@@ -172,15 +174,15 @@ def _try_binding(address: Address) -> None:
                 raise
 
 
-def _sweep(desk: Desk, stopped: threading.Event) -> None:
+def _sweep(open_queries: OpenQueries, stopped: threading.Event) -> None:
     while not stopped.wait(_SWEEP_SECONDS):
-        desk.sweep()
+        open_queries.sweep()
 
 
-def _open_queries(desk: Desk, provider: Provider) -> int:
+def _open_queries(open_queries: OpenQueries, provider: Provider) -> int:
     """Every reading of the metrics asks for this, and so waits as any other reply does."""
     with provider.turn.replying():
-        return desk.count()
+        return open_queries.count()
 
 
 def _least_left(provider: Provider) -> float:

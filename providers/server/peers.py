@@ -26,15 +26,15 @@ class Peers:
     def greet(self, name: str, seconds: float = _GREETING_SECONDS) -> None:
         self.connections[name].call(lambda stub: stub.Greet(self._hello, timeout=seconds))
 
-    def courier(self, query_id: bytes, fail: Callable[[HushcountError], None]) -> DirectCourier:
-        return DirectCourier(self, query_id, fail)
+    def sender(self, query_id: bytes, fail: Callable[[HushcountError], None]) -> DirectSender:
+        return DirectSender(self, query_id, fail)
 
     def close(self) -> None:
         for connection in self.connections.values():
             connection.close()
 
 
-class DirectCourier:
+class DirectSender:
     def __init__(
         self, peers: Peers, query_id: bytes, fail: Callable[[HushcountError], None]
     ) -> None:

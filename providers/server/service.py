@@ -17,16 +17,16 @@ from mpc.net.status import abort
 from mpc.parties.identity import Certificate
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.hushcount_pb2_grpc import ProviderServicer
-from providers.queries.open_queries import Desk
+from providers.queries.open_queries import OpenQueries
 from providers.queries.provider import Provider
-from providers.queries.query_stream import Exchange
+from providers.queries.query_stream import QueryStream
 
 
 class Service(ProviderServicer):
-    def __init__(self, provider: Provider, desk: Desk) -> None:
+    def __init__(self, provider: Provider, open_queries: OpenQueries) -> None:
         self._provider = provider
         self._federation = provider.me.federation
-        self._desk = desk
+        self._open_queries = open_queries
 
     def Describe(self, request: wire.Hello, context: grpc.ServicerContext) -> wire.Description:
         with self._called_by("analyst", context) as analyst:
@@ -36,7 +36,7 @@ class Service(ProviderServicer):
         self, request_iterator: Iterator[wire.Request], context: grpc.ServicerContext
     ) -> Iterator[wire.Reply]:
         with self._called_by("analyst", context) as analyst:
-            exchange = self._desk.begin(analyst, context.cancel)
+            exchange = self._open_queries.begin(analyst, context.cancel)
         try:
             # gRPC abandons this generator when a stream breaks, so `finally` alone could be late.
             context.add_callback(lambda: self._leave_soon(exchange))
@@ -44,12 +44,12 @@ class Service(ProviderServicer):
             reader.start()
             for reply in exchange.replies():
                 if reply.HasField("closed"):
-                    self._desk.leave(exchange)
+                    self._open_queries.leave(exchange)
                 yield reply
         except HushcountError as error:
             abort(context, error)
         finally:
-            self._desk.leave(exchange)
+            self._open_queries.leave(exchange)
 
     def Greet(self, request: wire.Hello, context: grpc.ServicerContext) -> wire.Nothing:
         with self._called_by("provider", context):
@@ -60,7 +60,7 @@ class Service(ProviderServicer):
         self, request_iterator: Iterator[wire.Parcel], context: grpc.ServicerContext
     ) -> wire.Nothing:
         with self._called_by("provider", context) as peer:
-            exchange = self._desk.find(_query_id(context), peer)
+            exchange = self._open_queries.find(_query_id(context), peer)
         # If the stream breaks, its sender notices and ends the query.
         with suppress(grpc.RpcError):
             for parcel in request_iterator:
@@ -87,13 +87,13 @@ class Service(ProviderServicer):
             self._provider.turned_away(name, b"", error)
             abort(context, error)
 
-    def _leave_soon(self, exchange: Exchange) -> None:
+    def _leave_soon(self, exchange: QueryStream) -> None:
         # Settling writes to disk, which must not hold up the thread that serves every stream.
         if not exchange.is_over:
-            threading.Thread(target=self._desk.leave, args=(exchange,), daemon=True).start()
+            threading.Thread(target=self._open_queries.leave, args=(exchange,), daemon=True).start()
 
 
-def _read(requests: Iterator[wire.Request], exchange: Exchange) -> None:
+def _read(requests: Iterator[wire.Request], exchange: QueryStream) -> None:
     with suppress(grpc.RpcError):
         for request in requests:
             exchange.feed(request)

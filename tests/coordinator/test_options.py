@@ -2,8 +2,9 @@ import pytest
 
 from coordinator.accuracy.tails import SAMPLES
 from coordinator.options import BOUNDS, Options
-from mpc.engines import ENGINE_NAMES, engine_named
+from mpc.engines import engine_named
 from mpc.errors import InputError
+from mpc.query.engine_traits import ENGINE_NAMES
 
 NOT_NUMBERS = ["nan", float("nan"), "inf", float("inf"), "", "lots", "1/2", "1e999", True, [1], -1]
 

@@ -70,7 +70,7 @@ def strike(pid, fault):
 
 
 def open_queries(site, name):
-    events = [entry["event"] for entry in site.journal(name)]
+    events = [entry["event"] for entry in site.audit_log(name)]
     return events.count("asked") - events.count("closed") - events.count("failed")
 
 
@@ -114,7 +114,7 @@ def lose_a_provider(site, victim, fault, phase, route, patience):
 
 def lose_the_coordinator(site, fault, phase, route):
     """Returns the seconds until every provider had let the query go."""
-    before = {name: len(site.journal(name)) for name in site.names}
+    before = {name: len(site.audit_log(name)) for name in site.names}
     spent = {name: site.spent(name) for name in site.names}
     line = [
         sys.executable,
@@ -125,13 +125,13 @@ def lose_the_coordinator(site, fault, phase, route):
         phase,
         route,
     ]
-    coordinator = psutil.Popen(line, cwd=Path(__file__).parent.parent)
+    coordinator = psutil.Popen(line, cwd=Path(__file__).parents[2])
     try:
         eventually(lambda: coordinator.status() in (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE))
         struck = time.monotonic()
 
         def reasons(name):
-            return [e["reason"] for e in site.journal(name)[before[name] :] if "reason" in e]
+            return [e["reason"] for e in site.audit_log(name)[before[name] :] if "reason" in e]
 
         eventually(lambda: all(map(reasons, site.names)))
         seconds = time.monotonic() - struck

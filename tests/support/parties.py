@@ -11,9 +11,11 @@ from itertools import accumulate
 from mpc.crypto import hashing, points
 from mpc.crypto.workers import Workers
 from mpc.engines import engine_named
-from mpc.engines.base import ANALYST, CHUNK_BYTES, Link, Seat
+from mpc.engines.base import Inputs
 from mpc.errors import ProtocolError, QueryClosedError
+from mpc.messages.link import ANALYST, CHUNK_BYTES, Link
 from mpc.privacy.window import WHOLE
+from mpc.query.engine_traits import traits_of
 from mpc.query.plan import QUERY_ID_BYTES, Plan
 
 SALT = bytes(32)
@@ -43,9 +45,9 @@ class Run:
     #: For each step, the sum of its members' `z`.
     noise: list[int] = field(default_factory=list)
     messages: list[Message] = field(default_factory=list)
-    seats: dict[str, Seat] = field(default_factory=dict)
+    inputs_of: dict[str, Inputs] = field(default_factory=dict)
     members: dict = field(default_factory=dict)
-    #: Every call of `Seat.advance`, by provider.
+    #: Every call of `Inputs.advance`, by provider.
     progress: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
 
     def shape(self):
@@ -63,7 +65,7 @@ def truths(sets):
 
 def plan_for(engine, providers, *, noisy=False, epsilon=1.0, delta=1e-9, key_bits=None, **more):
     names = tuple(f"p{place:02}" for place in range(providers))
-    bits = engine_named(engine).key_sizes[0] if key_bits is None else key_bits
+    bits = traits_of(engine).key_sizes[0] if key_bits is None else key_bits
     query_id = os.urandom(QUERY_ID_BYTES)
     return Plan(query_id, names, engine, WHOLE, epsilon, delta, noisy, bits, **more)
 
@@ -75,7 +77,7 @@ def run(engine, sets, *, draw=None, tamper=None, member=None, advance=None, work
 
     - `draw(place, step)` gives a `Draw` in place of the plan's noise. Step 0 pads the list.
     - `tamper(message)` gives the chunks to deliver in its place, or None to leave it alone.
-    - `member(seat, place)` stands in for `Engine.member`.
+    - `member(inputs, place)` stands in for `Engine.member`.
     - `advance(name, units)` hears each report of progress, and may raise.
     """
     plan = plan_for(engine, len(sets), **terms)
@@ -101,10 +103,12 @@ def run(engine, sets, *, draw=None, tamper=None, member=None, advance=None, work
 
         people = hashing.hash_people(SALT, (str(person).encode() for person in set(ids)))
         padded = points.shuffled(points.joined([people, hashing.fillers(draws[place, 0])]))
-        seat = result.seats[name] = Seat(name, plan, padded, longest, pool, report)
-        result.members[name] = (member or plan.engine.member)(seat, place)
+        inputs = result.inputs_of[name] = Inputs(name, plan, padded, longest, pool, report)
+        result.members[name] = (member or engine_named(plan.engine_name).member)(inputs, place)
     try:
-        for step, count in enumerate(plan.engine.counts(plan, plan.providers, table), 1):
+        for step, count in enumerate(
+            engine_named(plan.engine_name).counts(plan, plan.providers, table), 1
+        ):
             result.counts.append(count)
             result.noise.append(sum(draws[place, step].z for place in range(step + 1)))
             if plan.engine.private:

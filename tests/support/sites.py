@@ -103,7 +103,7 @@ class Site(ExitStack):
             spending = ledger.spent(None, current_placement(folder, self.federation))
         return most(spending.values).epsilon
 
-    def journal(self, name):
+    def audit_log(self, name):
         return [json.loads(line) for line in self.folders[name].log_path.read_text().splitlines()]
 
 

@@ -1,4 +1,4 @@
-"""Copies of the secrets that providers draw on the bench. Watching changes nothing that they do."""
+"""Copies of the secrets that providers draw in memory. Watching changes nothing that they do."""
 
 from __future__ import annotations
 

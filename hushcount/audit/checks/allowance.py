@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness.patches import swap, wrap
 from hushcount.audit.harness.scan_cases import Case, Table
 from hushcount.audit.harness.slowest_scan import KNOWN, LIMIT, Search, described
-from hushcount.audit.harness.workspace import Lab
+from hushcount.audit.harness.workspace import Workspace
 from mpc.query.predicate import In, Like, nodes_of
 from providers.policy import Timing
 from providers.queries import pacing
@@ -55,7 +56,7 @@ def check(effort: Effort) -> Check:
     return Check("allowance", "Reading a sample takes at most half of its wait.", tried, probes)
 
 
-def _count(lab: Lab, findings: Findings) -> None:
+def _count(workspace: Workspace, findings: Findings) -> None:
     """No clock is read here. The larger table is the least of its size class."""
     for people, one_in in ((100, 1), (2**SLICE_BITS, 3)):
         table = Table(people, usual_rows=1, most_rows=1, characters=3)
@@ -76,7 +77,7 @@ def _count(lab: Lab, findings: Findings) -> None:
     findings.note("the allowance covered every slice, row and byte that was read")
 
 
-def _search(trials: int, lab: Lab, findings: Findings) -> None:
+def _search(trials: int, workspace: Workspace, findings: Findings) -> None:
     with tempfile.TemporaryDirectory(prefix="hushcount-audit-") as folder:
         search = Search(Path(folder), _MOST_BYTES, _LONGEST_SECONDS * probe.machine_factor())
         for trial in islice(search.trials(_SEED, findings.tick), trials):

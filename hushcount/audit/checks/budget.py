@@ -18,14 +18,15 @@ from statistics import mean
 from typing import Any
 
 from hushcount.audit.analysis import statistics
-from hushcount.audit.findings import PRIVATE_ENGINES, RISK, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import PRIVATE_ENGINES, RISK, Check, Findings, Probe, Twin
 from hushcount.audit.harness import twins
-from hushcount.audit.harness.in_memory import MATCHES, NAMES, Bench, play, step_name
+from hushcount.audit.harness.in_memory import MATCHES, NAMES, MemoryQuery, play, step_name
 from hushcount.audit.harness.local_federation import SECOND_ANALYST, Row
 from hushcount.audit.harness.neighbouring_lists import person_id
 from hushcount.audit.harness.patches import skip, swap, wrap
-from hushcount.audit.harness.scripted_analyst import Script, admitted, count, flagged
-from hushcount.audit.harness.workspace import Lab, usual_rows
+from hushcount.audit.harness.scripted_analyst import ScriptedAnalyst, admitted, count, flagged
+from hushcount.audit.harness.workspace import Workspace, usual_rows
 from hushcount.party.hosting import opened
 from mpc.errors import BudgetError
 from mpc.privacy.window import RING, Window
@@ -121,13 +122,15 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _trials(attack: _Attack, engine: str | None, trials: int, lab: Lab, findings: Findings) -> None:
+def _trials(
+    attack: _Attack, engine: str | None, trials: int, workspace: Workspace, findings: Findings
+) -> None:
     groups = [range(at * attack.group, (at + 1) * attack.group) for at in range(trials)]
     hidden = [secrets.choice([*g, None] if len(g) == 1 else list(g)) for g in groups]
     flags = set(hidden)
     rows = [Row(person_id(n), n, int(n in flags)) for group in groups for n in group]
     wins = 0
-    with _counter(lab, rows, engine) as counter:
+    with _counter(workspace, rows, engine) as counter:
         for group, truth in zip(groups, hidden, strict=True):
             counter.renew()
             wins += attack.guess(counter.ask, group) == truth
@@ -139,7 +142,7 @@ def _trials(attack: _Attack, engine: str | None, trials: int, lab: Lab, findings
         f"{how}: right in {wins} of {trials}. The budget allows {attack.allowed * trials:.0f} on "
         f"average, and up to {most} by luck"
     )
-    findings.gamble(wins <= most, "guess", score)
+    findings.require_likely(wins <= most, "guess", score)
     findings.note(f"{score}. Then it was refused")
 
 
@@ -157,25 +160,25 @@ class _Counter:
     def ask(self, who: Predicate, share: float) -> int:
         # Across two providers, one knows who the target is and the other knows the secret.
         conditions = (who, _FLAG) if self._engine else (AllOf((who, _FLAG)),)
-        bench = Bench(
+        query = MemoryQuery(
             self._engine or "commutative", len(conditions), _EPSILON * share, _DELTA * share
         )
-        with bench.planned() as plan:
+        with query.planned() as plan:
             # Every release is taken, so nothing is refunded. These attacks do not watch the clock.
-            tickets = [
+            admissions = [
                 replace(admitted(provider, plan, condition), hold=0)
                 for provider, condition in zip(self.providers, conditions, strict=True)
             ]
-            run = play([provider.me for provider in self.providers], tickets)
+            run = play([provider.me for provider in self.providers], admissions)
         release = step_name(1) if self._engine else MATCHES
-        return run.released[NAMES[0], release] - bench.size * run.draws[NAMES[0], release].reach
+        return run.released[NAMES[0], release] - query.size * run.draws[NAMES[0], release].reach
 
 
 @contextmanager
-def _counter(lab: Lab, rows: Sequence[Row], engine: str | None) -> Iterator[_Counter]:
+def _counter(workspace: Workspace, rows: Sequence[Row], engine: str | None) -> Iterator[_Counter]:
     budget = f'[budget]\nepsilon = {_EPSILON}\ndelta = 0.5\nquery_delta = {_DELTA}\nrenew = "day"'
     site, counter = (
-        lab.site(dict.fromkeys(NAMES[: 2 if engine else 1], rows), budget),
+        workspace.site(dict.fromkeys(NAMES[: 2 if engine else 1], rows), budget),
         _Counter(engine),
     )
     with ExitStack() as stack:
@@ -188,9 +191,9 @@ def _counter(lab: Lab, rows: Sequence[Row], engine: str | None) -> Iterator[_Cou
         yield counter
 
 
-def _exhaustion(lab: Lab, findings: Findings) -> None:
+def _exhaustion(workspace: Workspace, findings: Findings) -> None:
     budget = "[budget]\nepsilon = 80\nquery_epsilon = 40"
-    site = lab.site(dict.fromkeys(NAMES[:2], usual_rows()), budget)
+    site = workspace.site(dict.fromkeys(NAMES[:2], usual_rows()), budget)
 
     def refused(who: str, remotes: Any) -> None:
         is_refused = _is_refused(lambda: count(site, remotes, flagged(site.names), epsilon=1))
@@ -206,15 +209,15 @@ def _exhaustion(lab: Lab, findings: Findings) -> None:
     findings.note("daemons: a spent budget stayed spent, for both analysts and across a restart")
 
 
-def _windows(lab: Lab, findings: Findings) -> None:
+def _windows(workspace: Workspace, findings: Findings) -> None:
     eighth = RING // 8
 
     def ask(start: int, width: int) -> None:
         window: dict[str, Any] = {"window_start": start, "window_width_less_one": width - 1}
-        with Script(site, 1, epsilon=1, delta=1e-9, **window) as script:
-            script.start()
+        with ScriptedAnalyst(site, 1, epsilon=1, delta=1e-9, **window) as analyst:
+            analyst.start()
 
-    with lab.site({NAMES[0]: usual_rows()}, "[budget]\nepsilon = 1").in_threads() as site:
+    with workspace.site({NAMES[0]: usual_rows()}, "[budget]\nepsilon = 1").in_threads() as site:
         ask(7 * eighth, 2 * eighth)
         # Each of these shares a single position with the first, which wraps round.
         for start, width in ((eighth - 1, eighth), (6 * eighth, eighth + 1)):

@@ -10,11 +10,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from hushcount.audit.findings import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.harness.local_federation import POPULATION, QUERY_DELTA, QUERY_EPSILON, Site
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import PRIVATE_ENGINES, Check, Findings, Probe, Twin
+from hushcount.audit.harness.local_federation import (
+    POPULATION,
+    QUERY_DELTA,
+    QUERY_EPSILON,
+    LocalFederation,
+)
 from hushcount.audit.harness.patches import Patch, skip, swap, wrap
-from hushcount.audit.harness.scripted_analyst import EPSILON, Script, objection
-from hushcount.audit.harness.workspace import Lab
+from hushcount.audit.harness.scripted_analyst import EPSILON, ScriptedAnalyst, objection
+from hushcount.audit.harness.workspace import Workspace
 from mpc.messages.mailbox import Mailbox
 from mpc.privacy.noise import Cost
 from mpc.privacy.window import RING, SMALLEST_SAMPLE
@@ -42,7 +48,9 @@ _EXTREMES: list[dict[str, Any]] = [
 
 
 def check(effort: Effort) -> Check:
-    def refused(cheat: Callable[[Site, str], None], what: str, flaw: str, patch: Patch) -> Probe:
+    def refused(
+        cheat: Callable[[LocalFederation, str], None], what: str, flaw: str, patch: Patch
+    ) -> Probe:
         return Probe(partial(_refused, cheat, what), [Twin(flaw, "gain", [patch])])
 
     any_order = wrap(
@@ -84,114 +92,119 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _refused(cheat: Callable[[Site, str], None], what: str, lab: Lab, findings: Findings) -> None:
+def _refused(
+    cheat: Callable[[LocalFederation, str], None],
+    what: str,
+    workspace: Workspace,
+    findings: Findings,
+) -> None:
     for engine in PRIVATE_ENGINES:
-        wrong = objection(partial(cheat, lab.threads, engine))
+        wrong = objection(partial(cheat, workspace.threads, engine))
         findings.require(not wrong, "gain", f"{engine}: a query with {what} {wrong}")
     findings.note(f"refused: {what}")
 
 
-def _plans(site: Site, engine: str) -> None:
-    with Script(site, 2, engine) as script:
-        other = script.opening()
+def _plans(site: LocalFederation, engine: str) -> None:
+    with ScriptedAnalyst(site, 2, engine) as analyst:
+        other = analyst.opening()
         other.plan.epsilon /= 2
-        script.start({script.names[1]: other})
+        analyst.start({analyst.names[1]: other})
 
 
-def _orders(site: Site, engine: str) -> None:
+def _orders(site: LocalFederation, engine: str) -> None:
     """Orders under which a provider that did not check would go on, and not just wait."""
-    with Script(site, 3 if engine == "commutative" else 2, engine) as script:
-        first, second, *others = script.names
-        script.start()
-        script.send(first, step=wire.Step(members=(first, second)))
+    with ScriptedAnalyst(site, 3 if engine == "commutative" else 2, engine) as analyst:
+        first, second, *others = analyst.names
+        analyst.start()
+        analyst.send(first, step=wire.Step(members=(first, second)))
         if others:
-            _begin(script, second, (first, *others, second))
+            _begin(analyst, second, (first, *others, second))
         else:
-            script.send(second, step=wire.Step(members=(second, first)))
-            script.expect(first, "report")
+            analyst.send(second, step=wire.Step(members=(second, first)))
+            analyst.expect(first, "report")
 
 
-def _step_again(site: Site, engine: str) -> None:
-    with Script(site, 2, engine) as script:
-        script.start()
-        script.step(*script.names)
-        _begin(script, script.names[0], script.names)
+def _step_again(site: LocalFederation, engine: str) -> None:
+    with ScriptedAnalyst(site, 2, engine) as analyst:
+        analyst.start()
+        analyst.step(*analyst.names)
+        _begin(analyst, analyst.names[0], analyst.names)
 
 
-def _skipped_step(site: Site, engine: str) -> None:
-    with Script(site, 3, engine) as script:
-        script.start()
-        _begin(script, script.names[0], script.names)
+def _skipped_step(site: LocalFederation, engine: str) -> None:
+    with ScriptedAnalyst(site, 3, engine) as analyst:
+        analyst.start()
+        _begin(analyst, analyst.names[0], analyst.names)
 
 
-def _new_order(site: Site, engine: str) -> None:
-    with Script(site, 3, engine) as script:
-        first, second, third = script.names
-        script.start()
-        script.step(first, second)
-        _begin(script, first, (first, third, second))
+def _new_order(site: LocalFederation, engine: str) -> None:
+    with ScriptedAnalyst(site, 3, engine) as analyst:
+        first, second, third = analyst.names
+        analyst.start()
+        analyst.step(first, second)
+        _begin(analyst, first, (first, third, second))
 
 
-def _census_again(site: Site, engine: str) -> None:
-    with Script(site, 2, engine) as script:
-        endorsements = script.roster(script.open())
-        script.census(endorsements)
-        script.census(endorsements)
+def _census_again(site: LocalFederation, engine: str) -> None:
+    with ScriptedAnalyst(site, 2, engine) as analyst:
+        endorsements = analyst.roster(analyst.open())
+        analyst.census(endorsements)
+        analyst.census(endorsements)
 
 
-def _id_again(site: Site, engine: str) -> None:
-    with Script(site, 1, engine) as first:
+def _id_again(site: LocalFederation, engine: str) -> None:
+    with ScriptedAnalyst(site, 1, engine) as first:
         first.start()
-    with Script(site, 1, engine, query_id=first.plan.query_id) as second:
+    with ScriptedAnalyst(site, 1, engine, query_id=first.plan.query_id) as second:
         second.start()
 
 
-def _begin(script: Script, name: str, members: tuple[str, ...]) -> None:
+def _begin(analyst: ScriptedAnalyst, name: str, members: tuple[str, ...]) -> None:
     """Ask one provider alone for a step, and return once it has sent its first chunk."""
-    heard = script.taps[name].heard
+    heard = analyst.taps[name].heard
     before = len(heard)
-    script.send(name, step=wire.Step(members=members))
-    script.wait_until(lambda: any(reply.HasField("parcel") for reply in heard[before:]))
+    analyst.send(name, step=wire.Step(members=members))
+    analyst.wait_until(lambda: any(reply.HasField("parcel") for reply in heard[before:]))
 
 
-def _walk_away(lab: Lab, findings: Findings) -> None:
-    site = lab.threads
+def _walk_away(workspace: Workspace, findings: Findings) -> None:
+    site = workspace.threads
     name = site.names[0]
     for engine in PRIVATE_ENGINES:
         for how in ("closed", "dropped"):
             before = site.spent(name)
-            with Script(site, 2, engine) as script:
-                offers = script.open()
+            with ScriptedAnalyst(site, 2, engine) as analyst:
+                offers = analyst.open()
                 text = f"{engine}: the whole charge is not on disk before the first release"
                 findings.require(site.spent(name) - before == EPSILON, "early", text)
-                script.census(script.roster(offers))
-                _begin(script, name, script.names)
+                analyst.census(analyst.roster(offers))
+                _begin(analyst, name, analyst.names)
                 if how == "dropped":
-                    script.taps[name].cancel()
+                    analyst.taps[name].cancel()
                 else:
-                    script.send(name, close=wire.Nothing())
-                    script.send(name, close=wire.Nothing())
-                script.wait_until(partial(_has_ended, site, name, script), despite_failure=True)
+                    analyst.send(name, close=wire.Nothing())
+                    analyst.send(name, close=wire.Nothing())
+                analyst.wait_until(partial(_has_ended, site, name, analyst), despite_failure=True)
             charged = site.spent(name) - before
             text = f"{engine}: a query {how} in mid-step cost ε = {charged}, and not {EPSILON:g}"
             findings.require(charged == EPSILON, "refund", text)
     findings.note("charged in full: a query closed or dropped in mid-step")
 
 
-def _has_ended(site: Site, name: str, script: Script) -> bool:
+def _has_ended(site: LocalFederation, name: str, analyst: ScriptedAnalyst) -> bool:
     """The audit log says so once the ledger is settled."""
     *lines, _ = site.folders[name].log_path.read_text().split("\n")
-    ours = (json.loads(line) for line in lines if script.plan.query_id.hex() in line)
+    ours = (json.loads(line) for line in lines if analyst.plan.query_id.hex() in line)
     return any(entry["event"] != "asked" for entry in ours)
 
 
-def _extremes(lab: Lab, findings: Findings) -> None:
-    site = lab.threads
+def _extremes(workspace: Workspace, findings: Findings) -> None:
+    site = workspace.threads
     before = site.spent(site.names[0])
 
     def ask(terms: dict[str, Any]) -> None:
-        with Script(site, 1, **terms) as script:
-            script.open()
+        with ScriptedAnalyst(site, 1, **terms) as analyst:
+            analyst.open()
 
     for terms in _EXTREMES:
         wrong = objection(partial(ask, terms))

@@ -14,12 +14,13 @@ from typing import Any
 from hushcount.audit.analysis.coalition import Coalition
 from hushcount.audit.analysis.paillier_view import times
 from hushcount.audit.analysis.secrets_seen import watching
-from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness import twins
-from hushcount.audit.harness.in_memory import Bench, Hooks
+from hushcount.audit.harness.in_memory import Hooks, MemoryQuery
 from hushcount.audit.harness.neighbouring_lists import World, levelling, tables
 from hushcount.audit.harness.patches import Patch, swap, wrap
-from hushcount.audit.harness.workspace import Lab
+from hushcount.audit.harness.workspace import Workspace
 from mpc.engines.commutative import Keeper, Mixer
 from mpc.engines.paillier import elgamal
 from mpc.engines.paillier.cipher import PrivateKey
@@ -36,9 +37,9 @@ def check(effort: Effort) -> Check:
     def probe(engine: str, size: int, *flaws: tuple[str, int, Sequence[Patch]]) -> Probe:
         """Each flaw comes with the place of the provider that it must be seen to betray."""
         short = quick or (size > 3 and effort is not Effort.THOROUGH)
-        bench = Bench(engine, size, 12, 1e-6, same_people=True, short_keys=short)
-        controls = [Twin(flaw, bench.names[place], patches) for flaw, place, patches in flaws]
-        return Probe(partial(_attack, bench), controls)
+        query = MemoryQuery(engine, size, 12, 1e-6, same_people=True, short_keys=short)
+        controls = [Twin(flaw, query.names[place], patches) for flaw, place, patches in flaws]
+        return Probe(partial(_attack, query), controls)
 
     bare = swap(PrivateKey, "encrypt", lambda key, ms: key.public.combine(ms, [1] * len(ms)))
     probes = [
@@ -81,27 +82,27 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _attack(bench: Bench, lab: Lab, findings: Findings) -> None:
-    everyone, attempts = range(2**bench.size + 1), 0
-    for place, victim in enumerate(bench.names):
+def _attack(query: MemoryQuery, workspace: Workspace, findings: Findings) -> None:
+    everyone, attempts = range(2**query.size + 1), 0
+    for place, victim in enumerate(query.names):
         if findings.sought not in (None, victim):
             continue
-        worlds = [_world(bench.size, place, stride) for stride in (2, 1)]
+        worlds = [_world(query.size, place, stride) for stride in (2, 1)]
         readings = []
         for world, other in (worlds, worlds[::-1]):
             with watching() as secrets:
-                run = bench.run(tables(world), Hooks(levelling(victim, world, other)))
+                run = query.run(tables(world), Hooks(levelling(victim, world, other)))
             readings.append(Coalition(run, secrets, victim, everyone).readings())
         first, second = readings
         for what in sorted(first.keys() | second.keys()):
             findings.require(
                 first.get(what) == second.get(what),
                 victim,
-                f"{bench}: {what} follows {victim}'s exact data ({first.get(what)} against "
+                f"{query}: {what} follows {victim}'s exact data ({first.get(what)} against "
                 f"{second.get(what)})",
             )
         attempts += len(first)
-    findings.note(f"{bench}: all {attempts:,} readings followed the noisy releases alone")
+    findings.note(f"{query}: all {attempts:,} readings followed the noisy releases alone")
 
 
 def _world(size: int, victim: int, stride: int) -> World:

@@ -14,12 +14,13 @@ import grpc
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 
-from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness.in_memory import NAMES
-from hushcount.audit.harness.local_federation import ANALYST, Site
+from hushcount.audit.harness.local_federation import ANALYST, LocalFederation
 from hushcount.audit.harness.patches import swap, wrap
 from hushcount.audit.harness.scripted_analyst import PATIENCE
-from hushcount.audit.harness.workspace import Lab, usual_rows
+from hushcount.audit.harness.workspace import Workspace, usual_rows
 from mpc.errors import RefusedError
 from mpc.messages import codec
 from mpc.net.dialling import QUERY_ID_KEY
@@ -60,9 +61,9 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _calls(lab: Lab, findings: Findings) -> None:
+def _calls(workspace: Workspace, findings: Findings) -> None:
     name = NAMES[0]
-    with lab.site({name: usual_rows()}).in_threads() as site:
+    with workspace.site({name: usual_rows()}).in_threads() as site:
         members = {
             "analyst": site.folders[ANALYST].identity(),
             "provider": site.folders[name].identity(),
@@ -98,7 +99,7 @@ def _calls(lab: Lab, findings: Findings) -> None:
     )
 
 
-def _gets_in(site: Site, shown: Identity | bool, method: str) -> bool:
+def _gets_in(site: LocalFederation, shown: Identity | bool, method: str) -> bool:
     """`shown` is a key and certificate, or else whether to use TLS."""
     (party,) = site.federation.providers.values()
     options = [
@@ -125,7 +126,7 @@ def _gets_in(site: Site, shown: Identity | bool, method: str) -> bool:
         except grpc.RpcError as failure:
             if failure.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.PERMISSION_DENIED):
                 return False
-            # Any other refusal of the daemon's own comes from past the gate.
+            # Any other refusal of the daemon's own comes from past the check of the caller.
             if stated_error(failure) is None:
                 raise
     return True
@@ -147,11 +148,11 @@ def _issued_by(member: Identity) -> Identity:
     return Identity(Certificate(certificate.public_bytes(serialization.Encoding.DER)), fresh.key)
 
 
-def _whatever_role(real: Callable[..., Any], gate: Any, role: str, context: Any) -> Any:
+def _whatever_role(real: Callable[..., Any], limiter: Any, role: str, context: Any) -> Any:
     with suppress(RefusedError):
-        if party := gate._federation.holder(service._certificate(context)):
+        if party := limiter._federation.holder(service._certificate(context)):
             role = party.role
-    return real(gate, role, context)
+    return real(limiter, role, context)
 
 
 @contextmanager

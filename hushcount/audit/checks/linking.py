@@ -20,12 +20,13 @@ from nacl.bindings import crypto_core_ed25519_is_valid_point
 from hushcount.audit.analysis.paillier_view import ZERO, StepView, decrypted
 from hushcount.audit.analysis.secrets_seen import Secrets, watching
 from hushcount.audit.analysis.statistics import scatter
-from hushcount.audit.findings import RISK, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import RISK, Check, Findings, Probe, Twin
 from hushcount.audit.harness import twins
-from hushcount.audit.harness.in_memory import MATCHES, NAMES, Bench, Hooks, Place, Run, acting
+from hushcount.audit.harness.in_memory import MATCHES, NAMES, Hooks, MemoryQuery, Place, Run, acting
 from hushcount.audit.harness.neighbouring_lists import pieces, points_of, tables
 from hushcount.audit.harness.patches import Patch, applied, swap, wrap
-from hushcount.audit.harness.workspace import Lab
+from hushcount.audit.harness.workspace import Workspace
 from mpc.crypto import hashing, points
 from mpc.crypto.points import POINT_BYTES, Points
 from mpc.engines import commutative
@@ -84,22 +85,22 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _commutative(lab: Lab, findings: Findings) -> None:
+def _commutative(workspace: Workspace, findings: Findings) -> None:
     # Beyond the quick form, a list fills more than one batch.
-    size, people = lab.effort.pick((3, 80), (3, 4400), (4, 9000))
+    size, people = workspace.effort.pick((3, 80), (3, 4400), (4, 9000))
     world = [range(place * 8, place * 8 + people) for place in range(size)]
-    bench, held = Bench("commutative", size, 2, 1e-6), tables(world)
-    stores = {name: pieces(points_of(world[at]).tobytes()) for at, name in enumerate(bench.names)}
+    query, held = MemoryQuery("commutative", size, 2, 1e-6), tables(world)
+    stores = {name: pieces(points_of(world[at]).tobytes()) for at, name in enumerate(query.names)}
     seen: Counter[bytes] = Counter()
     earlier: dict[Place, list[bytes]] = {}
     for _ in range(2):
         with watching() as secrets:
-            run = bench.run(held, Hooks(lambda name, release, reach: reach))
+            run = query.run(held, Hooks(lambda name, release, reach: reach))
         sent = [point for place in run.messages for point in pieces(run.data(place))]
         seen.update(sent)
         findings.require(max(seen.values()) == 1, "repeat", "commutative: a point was sent twice")
         # Every entry and every dummy reaches the keeper, on the curve that it began on.
-        lasts = (place for place in run.messages if place[2] == bench.names[0])
+        lasts = (place for place in run.messages if place[2] == query.names[0])
         findings.require(
             all(_in_subgroup(point) for place in lasts for point in pieces(run.data(place))),
             "curve",
@@ -135,32 +136,32 @@ def _followed(
         known[place[2]] |= {point: at for at, point in enumerate(entries)}
 
 
-def _paillier(size: int, lab: Lab, findings: Findings) -> None:
-    people = lab.effort.pick(24, 24, 100)
-    bench = Bench("paillier", size, 4, 1e-18, short_keys=lab.effort is Effort.QUICK)
+def _paillier(size: int, workspace: Workspace, findings: Findings) -> None:
+    people = workspace.effort.pick(24, 24, 100)
+    query = MemoryQuery("paillier", size, 4, 1e-18, short_keys=workspace.effort is Effort.QUICK)
     # Nobody matches, and one mixer's dummies all do. So the zeros are that mixer's dummies.
     held = tables([range(people), *([people + place] for place in range(1, size))])
     seen: Counter[object] = Counter()
     for mixer in (0, 0) if size == 2 else (1, 2):
         with watching() as secrets:
-            run = bench.run(held, Hooks(partial(_only_from, NAMES[mixer])))
+            run = query.run(held, Hooks(partial(_only_from, NAMES[mixer])))
         for step in range(1, size):
             seen.update(_values(StepView(run, step)))
-        findings.require(max(seen.values()) == 1, "repeat", f"{bench}: a value was sent twice")
+        findings.require(max(seen.values()) == 1, "repeat", f"{query}: a value was sent twice")
         view = StepView(run, size - 1)
         if size == 2:
             zeros = [m == 0 for m in secrets.paillier_keys[NAMES[1]][0].decrypt(view.results)]
         else:
-            key = sum(secrets.tally_keys[name][-1] for name in bench.names[:mixer])
+            key = sum(secrets.tally_keys[name][-1] for name in query.names[:mixer])
             zeros = [m == ZERO for m in decrypted(view.tally(mixer, mixer - 1), key)]
-        findings.require(any(zeros), "blind", f"{bench}: the dummies could not be followed")
-        _scattered(zeros, "order", f"{bench}: {NAMES[mixer]} sets its dummies apart", findings)
-    findings.note(f"{bench}: {len(seen):,} keys, salts and ciphertexts, all different and shuffled")
+        findings.require(any(zeros), "blind", f"{query}: the dummies could not be followed")
+        _scattered(zeros, "order", f"{query}: {NAMES[mixer]} sets its dummies apart", findings)
+    findings.note(f"{query}: {len(seen):,} keys, salts and ciphertexts, all different and shuffled")
 
 
-def _tally_order(lab: Lab, findings: Findings) -> None:
+def _tally_order(workspace: Workspace, findings: Findings) -> None:
     """The others know their own shuffles, which is as good as their having none."""
-    bench, people = Bench("paillier", 3, 40, 1e-6), lab.effort.pick(64, 200, 1000)
+    query, people = MemoryQuery("paillier", 3, 40, 1e-6), workspace.effort.pick(64, 200, 1000)
     held = tables([range(people), range(people // 2), range(people // 2)])
 
     def only_by(mixer: str, real: Callable[..., list[bytes]], role: Role, given: Any) -> Any:
@@ -169,12 +170,12 @@ def _tally_order(lab: Lab, findings: Findings) -> None:
     for place in (1, 2):
         known = wrap(Role, "_shuffled", partial(only_by, NAMES[place]))
         with applied(known, swap(points, "shuffled", lambda given: given)), watching() as secrets:
-            run = bench.run(held, Hooks(lambda name, release, reach: 0))
-        key = sum(secrets.tally_keys[name][-1] for name in bench.names[:place])
+            run = query.run(held, Hooks(lambda name, release, reach: 0))
+        key = sum(secrets.tally_keys[name][-1] for name in query.names[:place])
         zeros = [m == ZERO for m in decrypted(StepView(run, 2).tally(place, place - 1), key)]
-        findings.require(any(zeros), "blind", f"{bench}: the matches could not be followed")
-        _scattered(zeros, "order", f"{bench}: {NAMES[place]} keeps a tally's order", findings)
-    findings.note(f"{bench}: each mixer alone hides a tally's order (256-bit keys)")
+        findings.require(any(zeros), "blind", f"{query}: the matches could not be followed")
+        _scattered(zeros, "order", f"{query}: {NAMES[place]} keeps a tally's order", findings)
+    findings.note(f"{query}: each mixer alone hides a tally's order (256-bit keys)")
 
 
 def _in_batches(real: Callable[..., list[bytes]], role: Role, given: list[bytes]) -> list[bytes]:
@@ -199,7 +200,7 @@ def _values(view: StepView) -> Iterator[object]:
 
 
 def _scattered(marks: Sequence[bool], sign: str, otherwise: str, findings: Findings) -> None:
-    findings.gamble(scatter(marks) > RISK, sign, otherwise)
+    findings.require_likely(scatter(marks) > RISK, sign, otherwise)
 
 
 def _lower_half(places: Sequence[int]) -> list[bool]:
@@ -223,9 +224,9 @@ def _random(size: int) -> Points:
 
 
 def _kept_key() -> Patch:
-    def start(real: Callable[..., None], party: Any, seat: Any) -> None:
-        real(party, seat)
-        party._key = hashlib.sha256(seat.name.encode()).digest()
+    def start(real: Callable[..., None], party: Any, inputs: Any) -> None:
+        real(party, inputs)
+        party._key = hashlib.sha256(inputs.name.encode()).digest()
 
     return wrap(commutative.Mixer, "__init__", start)
 
@@ -234,5 +235,7 @@ def _once(owner: type, name: str) -> Patch:
     """Each provider draws this secret once, and keeps it."""
     kept: dict[str, object] = {}
     return wrap(
-        owner, name, lambda real, role, *given: kept.setdefault(role._seat.name, real(role, *given))
+        owner,
+        name,
+        lambda real, role, *given: kept.setdefault(role._inputs.name, real(role, *given)),
     )

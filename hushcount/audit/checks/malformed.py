@@ -13,13 +13,20 @@ import mpc.net  # noqa: F401  (before grpc, to quieten it)
 # isort: split
 import grpc
 
-from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.harness.in_memory import NAMES, Bench, Hooks, Place
-from hushcount.audit.harness.local_federation import ANALYST, QUERY_EPSILON, Site
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import NAMES, Hooks, MemoryQuery, Place
+from hushcount.audit.harness.local_federation import ANALYST, QUERY_EPSILON, LocalFederation
 from hushcount.audit.harness.neighbouring_lists import tables
 from hushcount.audit.harness.patches import skip, wrap
-from hushcount.audit.harness.scripted_analyst import PATIENCE, Script, count, flagged, objection
-from hushcount.audit.harness.workspace import FLAGGED, SQL_NOTE, Lab
+from hushcount.audit.harness.scripted_analyst import (
+    PATIENCE,
+    ScriptedAnalyst,
+    count,
+    flagged,
+    objection,
+)
+from hushcount.audit.harness.workspace import FLAGGED, SQL_NOTE, Workspace
 from mpc.crypto import x25519
 from mpc.crypto.points import Points
 from mpc.engines.paillier.cipher import PublicKey
@@ -59,9 +66,9 @@ def check(effort: Effort) -> Check:
         "Had a faulty provider send low-order points, bad keys, ciphertexts out of range and lists "
         "of the wrong length, by both engines (Paillier with 256-bit keys).",
         [
-            Probe(lambda lab, findings: _requests(lab.processes, findings)),
+            Probe(lambda workspace, findings: _requests(workspace.processes, findings)),
             Probe(
-                lambda lab, findings: _requests(lab.threads, findings),
+                lambda workspace, findings: _requests(workspace.threads, findings),
                 [
                     Twin("no limit on a condition's depth", "request", unlimited),
                     Twin("values pasted into SQL", "sql", [pasted]),
@@ -86,7 +93,7 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _requests(site: Site, findings: Findings) -> None:
+def _requests(site: LocalFederation, findings: Findings) -> None:
     name, tried = site.names[0], 0
     if findings.sought != "sql":
         for what, requests in _bad_requests(site):
@@ -99,8 +106,8 @@ def _requests(site: Site, findings: Findings) -> None:
 
     def matches(condition: Predicate) -> int:
         # At this ε the noise is its reach, except with probability e^-1000.
-        with Script(site, 1, epsilon=QUERY_EPSILON) as script:
-            return script.start({name: script.opening(condition)})[0]
+        with ScriptedAnalyst(site, 1, epsilon=QUERY_EPSILON) as analyst:
+            return analyst.start({name: analyst.opening(condition)})[0]
 
     nobody = matches(NOBODY)
     for text in (SQL_NOTE, *_INJECTIONS):
@@ -122,9 +129,9 @@ def _requests(site: Site, findings: Findings) -> None:
     )
 
 
-def _bad_requests(site: Site) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+def _bad_requests(site: LocalFederation) -> Iterator[tuple[str, list[dict[str, Any]]]]:
     def opening(condition: Message | None = None, **terms: Any) -> dict[str, Any]:
-        request = Script(site, 1, **terms).opening()
+        request = ScriptedAnalyst(site, 1, **terms).opening()
         if condition is not None:
             request.predicate.CopyFrom(condition)
         return {"open": request}
@@ -164,12 +171,12 @@ def _bad_requests(site: Site) -> Iterator[tuple[str, list[dict[str, Any]]]]:
         yield f"{len(offers)} short keys", [opening(), {"roster": wire.Roster(offers=offers)}]
 
 
-def _send(site: Site, requests: list[dict[str, Any]]) -> None:
+def _send(site: LocalFederation, requests: list[dict[str, Any]]) -> None:
     """Returns if the daemon takes every request, and raises its refusal if not."""
-    with Script(site, 1) as script:
+    with ScriptedAnalyst(site, 1) as analyst:
         for request in requests:
-            script.send(_EAST, **request)
-            script.expect(_EAST, "offer" if "open" in request else "endorsement")
+            analyst.send(_EAST, **request)
+            analyst.expect(_EAST, "offer" if "open" in request else "endorsement")
 
 
 def _bad_bytes() -> Iterator[tuple[str, bytes]]:
@@ -190,7 +197,7 @@ def _bad_bytes() -> Iterator[tuple[str, bytes]]:
     yield "a message that is too long", field(5, field(5, bytes(MAX_MESSAGE_BYTES)))
 
 
-def _is_cut_off(site: Site, data: bytes) -> bool:
+def _is_cut_off(site: LocalFederation, data: bytes) -> bool:
     """These never become a request, so it is gRPC that refuses them."""
     service = wire.DESCRIPTOR.services_by_name["Provider"].full_name
     with closing(Connection(site.folders[ANALYST].as_analyst(), _EAST).channel()) as channel:
@@ -202,12 +209,12 @@ def _is_cut_off(site: Site, data: bytes) -> bool:
     return False
 
 
-def _from_peers(engine: str, lab: Lab, findings: Findings) -> None:
+def _from_peers(engine: str, workspace: Workspace, findings: Findings) -> None:
     cases = list(_bad_points() if engine == "commutative" else _bad_ciphertexts())
     for what, size, place, spoil in cases:
         hooks = Hooks(spoil=partial(_at, place, spoil))
         wrong = objection(
-            partial(Bench(engine, size, 40, 1e-6).run, tables([range(4)] * size), hooks)
+            partial(MemoryQuery(engine, size, 40, 1e-6).run, tables([range(4)] * size), hooks)
         )
         findings.require(not wrong, "peer", f"{engine}: {what} from {place[1]} {wrong}")
     findings.note(f"{engine}: all {len(cases)} faulty messages from a provider were refused")

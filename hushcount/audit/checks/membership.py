@@ -10,14 +10,15 @@ from coordinator.accuracy import membership
 from coordinator.results.answer import Answer
 from coordinator.rounds.conversation import Conversation
 from coordinator.rounds.remote import Stream
-from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness.in_memory import NAMES
-from hushcount.audit.harness.local_federation import Row, Site
+from hushcount.audit.harness.local_federation import LocalFederation, Row
 from hushcount.audit.harness.neighbouring_lists import person_id
 from hushcount.audit.harness.patches import applied, swap, wrap
 from hushcount.audit.harness.scripted_analyst import PATIENCE, Tapped, count, flagged
 from hushcount.audit.harness.twins import NO_NOISE
-from hushcount.audit.harness.workspace import Lab, usual_rows
+from hushcount.audit.harness.workspace import Workspace, usual_rows
 from hushcount.party import enrolment
 from mpc.wire import hushcount_pb2 as wire
 from providers.queries.provider import Provider
@@ -46,7 +47,7 @@ def check(effort: Effort) -> Check:
 class _Reloading(Tapped):
     """Does something once, after the descriptions and before the query opens."""
 
-    def __init__(self, site: Site, name: str, action: Callable[[], None]) -> None:
+    def __init__(self, site: LocalFederation, name: str, action: Callable[[], None]) -> None:
         super().__init__(site.remotes[name])
         self._actions = [action]
 
@@ -61,10 +62,10 @@ def _rows(first: int, flagged: int) -> list[Row]:
     return [Row(person_id(n), n, int(at < flagged)) for at, n in enumerate(people)]
 
 
-def _declared(lab: Lab, findings: Findings) -> None:
+def _declared(workspace: Workspace, findings: Findings) -> None:
     """Half match at the first provider and all at the others, which misses alone would settle."""
     first, _, last = names = NAMES[:3]
-    site = lab.site({name: _rows(0, _PEOPLE // (1 + (name == first))) for name in names})
+    site = workspace.site({name: _rows(0, _PEOPLE // (1 + (name == first))) for name in names})
     parties = site.federation.parties
     site.federation = enrolment.federate(
         parties, site.federation, population=_PEOPLE, same_people=True
@@ -92,8 +93,8 @@ def _declared(lab: Lab, findings: Findings) -> None:
     )
 
 
-def _undeclared(lab: Lab, findings: Findings) -> None:
-    with lab.site({NAMES[0]: usual_rows()}).in_threads() as site:
+def _undeclared(workspace: Workspace, findings: Findings) -> None:
+    with workspace.site({NAMES[0]: usual_rows()}).in_threads() as site:
         digest = site.remotes[NAMES[0]].describe(PATIENCE).people_digest
     findings.require(not digest, "shown", "a digest lets an analyst test a guess at the people")
     findings.note("without `same_people`, a description held no digest")

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness.patches import swap, wrap
 from hushcount.audit.harness.reloads import NAME, Reloaded, reloaded
-from hushcount.audit.harness.scripted_analyst import Script
-from hushcount.audit.harness.workspace import Lab
+from hushcount.audit.harness.scripted_analyst import ScriptedAnalyst
+from hushcount.audit.harness.workspace import Workspace
 from mpc.errors import HushcountError
 from mpc.query.predicate import Compare, Operator
 from mpc.query.schema import Schema
@@ -51,14 +52,14 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _compare(people: int, rows: int, lab: Lab, findings: Findings) -> None:
+def _compare(people: int, rows: int, workspace: Workspace, findings: Findings) -> None:
     usual = [{"id": f"p{n}", "age": n, "town": "Rome"} for n in range(people)]
     odd = {"id": "odd", "town": "Rome", "age": 1, "dx": {"hiv": True}}
     without, having = (
         "\n".join(map(json.dumps, records)).encode() for records in (usual, [*[odd] * rows, *usual])
     )
     grid = "id,age,town,\n" + "".join(f"p{n},{n},Rome,\n" for n in range(people))
-    with reloaded(lab) as provider:
+    with reloaded(workspace) as provider:
         provider.load(without, afresh=True)
         before = _seen(provider)
         text = "the keys that everyone has were not offered"
@@ -88,7 +89,7 @@ def _seen(provider: Reloaded) -> list[object]:
     seen: list[object] = [provider.columns()]
     for name in (_SECRET, "dx_hi", "column_4"):
         try:
-            with Script(provider.site, 1) as script:
+            with ScriptedAnalyst(provider.site, 1) as script:
                 script.open({NAME: script.opening(Compare(name, Operator.EQUAL, True))})
             seen.append("accepted")
         except HushcountError as error:

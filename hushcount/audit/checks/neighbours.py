@@ -14,14 +14,15 @@ from itertools import product
 from typing import Any
 
 from hushcount.audit.checks.timing import BACKTRACKING, ODD, ONLY_ODD, timing_probes
-from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness import twins
-from hushcount.audit.harness.in_memory import NAMES, Bench, Hooks, Run
-from hushcount.audit.harness.local_federation import Site
+from hushcount.audit.harness.in_memory import NAMES, Hooks, MemoryQuery, Run
+from hushcount.audit.harness.local_federation import LocalFederation
 from hushcount.audit.harness.neighbouring_lists import levelling, tables
 from hushcount.audit.harness.patches import applied, swap, wrap
-from hushcount.audit.harness.scripted_analyst import PATIENCE, Script
-from hushcount.audit.harness.workspace import Lab, usual_rows
+from hushcount.audit.harness.scripted_analyst import PATIENCE, ScriptedAnalyst
+from hushcount.audit.harness.workspace import Workspace, usual_rows
 from mpc.engines.commutative import Keeper
 from mpc.errors import HushcountError, RefusedError
 from mpc.messages.codec import Description
@@ -39,8 +40,8 @@ from mpc.query.predicate import (
 )
 from mpc.wire import hushcount_pb2 as wire
 from providers.queries.provider import Provider
-from providers.queries.read_turn import Turn
-from providers.queries.session import Session, Ticket
+from providers.queries.read_turn import ReadTurn
+from providers.queries.session import Admission, Session
 from providers.store.reader import Selection, Snapshot
 
 _CONDITIONS: dict[str, Predicate] = {
@@ -63,7 +64,7 @@ def check(effort: Effort) -> Check:
     )
     bare = Twin("no fillers", "length", twins.NO_FILLERS)
     unpadded = Twin("survivors sent on unpadded", "length", [wrap(Keeper, "step", _unpadded)])
-    talkative = swap(Turn, "replying", lambda _: nullcontext())
+    talkative = swap(ReadTurn, "replying", lambda _: nullcontext())
     return Check(
         "neighbours",
         "One person changes no length, error, progress or coarse timing.",
@@ -90,20 +91,22 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _shapes(engine: str, lab: Lab, findings: Findings) -> None:
+def _shapes(engine: str, workspace: Workspace, findings: Findings) -> None:
     pairs = 0
     # Whether the person is also at the other providers decides whether the overlaps move.
-    for size, is_shared in product(lab.effort.pick((2, 3), (2, 3, 4), (2, 3, 4)), (True, False)):
-        bench = Bench(engine, size, 20, 1e-6, same_people=True)
-        for place, victim in enumerate(bench.names):
+    for size, is_shared in product(
+        workspace.effort.pick((2, 3), (2, 3, 4), (2, 3, 4)), (True, False)
+    ):
+        query = MemoryQuery(engine, size, 20, 1e-6, same_people=True)
+        for place, victim in enumerate(query.names):
             others = [range(5 + is_shared)] * size
             worlds = [[*others[:place], range(n), *others[place + 1 :]] for n in (5, 6)]
             first, second = (
-                _shape(bench.run(tables(world), Hooks(levelling(victim, world, other))))
+                _shape(query.run(tables(world), Hooks(levelling(victim, world, other))))
                 for world, other in (worlds, worlds[::-1])
             )
             for sign in first:
-                text = f"{bench}: one person at {victim} changes a {sign} beyond the releases"
+                text = f"{query}: one person at {victim} changes a {sign} beyond the releases"
                 findings.require(first[sign] == second[sign], sign, text)
             pairs += 1
     findings.note(f"{engine}: {pairs} pairs of tables gave the same lengths and progress")
@@ -115,9 +118,9 @@ def _shape(run: Run) -> dict[str, object]:
     return {"length": (chunks, parcels), "progress": run.progress, "charge": run.spent}
 
 
-def _replies(lab: Lab, findings: Findings) -> None:
+def _replies(workspace: Workspace, findings: Findings) -> None:
     name = NAMES[0]
-    with lab.site({name: usual_rows()}).in_threads() as site:
+    with workspace.site({name: usual_rows()}).in_threads() as site:
         without = dict(_outcomes(site))
         site.load(name, [*usual_rows(), ODD])
         for what, outcome in _outcomes(site):
@@ -131,7 +134,7 @@ def _replies(lab: Lab, findings: Findings) -> None:
     )
 
 
-def _outcomes(site: Site) -> Iterator[tuple[str, object]]:
+def _outcomes(site: LocalFederation) -> Iterator[tuple[str, object]]:
     (name,) = site.names
     description = vars(site.remotes[name].describe(PATIENCE))
     # The budget falls as these queries are paid for.
@@ -139,31 +142,33 @@ def _outcomes(site: Site) -> Iterator[tuple[str, object]]:
     yield "a request for its description", fixed
     for what, condition in _CONDITIONS.items():
         outcome = "an answer"
-        with Script(site, 1) as script:
+        with ScriptedAnalyst(site, 1) as analyst:
             try:
-                script.start({name: script.opening(condition)})
+                analyst.start({name: analyst.opening(condition)})
             except HushcountError as error:
                 outcome = repr(error)
         yield what, outcome
 
 
-def _silence(lab: Lab, findings: Findings) -> None:
+def _silence(workspace: Workspace, findings: Findings) -> None:
     """A reply during a turn is slower while the read goes on, and so shows how long that takes."""
-    site, name, reading = lab.threads, NAMES[0], threading.Event()
+    site, name, reading = workspace.threads, NAMES[0], threading.Event()
 
-    def admit(real: Callable[..., tuple[Ticket, object]], *given: Any) -> tuple[Ticket, object]:
-        ticket, charge = real(*given)
+    def admit(
+        real: Callable[..., tuple[Admission, object]], *given: Any
+    ) -> tuple[Admission, object]:
+        admission, charge = real(*given)
 
         def select() -> Selection:
             reading.set()
-            return ticket.select()
+            return admission.select()
 
-        return replace(ticket, select=select, hold=hold), charge
+        return replace(admission, select=select, hold=hold), charge
 
     # More than once, so that a stalled machine cannot pass for a silent one.
     for hold in (0.1, 0.3, 0.8):
         reading.clear()
-        with applied(wrap(Provider, "admit", admit)), Script(site, 1) as script:
+        with applied(wrap(Provider, "admit", admit)), ScriptedAnalyst(site, 1) as script:
             endorsements = wire.Endorsements(signatures=script.roster(script.open()))
             started = time.monotonic()
             script.send(name, census=endorsements)

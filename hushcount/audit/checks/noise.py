@@ -18,13 +18,14 @@ from numpy.typing import NDArray
 
 from hushcount.audit.analysis import statistics
 from hushcount.audit.analysis.statistics import Floats
-from hushcount.audit.findings import RISK, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.harness.in_memory import MATCHES, MISSES, Bench, Run, step_name
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import RISK, Check, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import MATCHES, MISSES, MemoryQuery, Run, step_name
 from hushcount.audit.harness.neighbouring_lists import tables, truths
 from hushcount.audit.harness.patches import swap, wrap
-from hushcount.audit.harness.workspace import Lab
-from mpc.engines import engine_named
+from hushcount.audit.harness.workspace import Workspace
 from mpc.privacy.noise import Draw, Noise
+from mpc.query.engine_traits import traits_of
 from mpc.query.plan import Release
 from providers.queries.session import Session
 
@@ -52,9 +53,9 @@ def check(effort: Effort) -> Check:
     ):
         if trials:
             epsilon = 2.0 if trials >= _MANY_TRIALS else 1.0
-            bench = Bench(engine, size, epsilon, _DELTA, same_people=size == 1)
-            controls = [_too_little(bench, trials), *(alone if size == 1 else ())]
-            probes.append(Probe(partial(_measure, bench, trials), controls))
+            query = MemoryQuery(engine, size, epsilon, _DELTA, same_people=size == 1)
+            controls = [_too_little(query, trials), *(alone if size == 1 else ())]
+            probes.append(Probe(partial(_measure, query, trials), controls))
     return Check(
         "noise",
         "The noise is as stated, and reveals no more than the ε charged.",
@@ -66,15 +67,15 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _measure(bench: Bench, trials: int, lab: Lab, findings: Findings) -> None:
+def _measure(query: MemoryQuery, trials: int, workspace: Workspace, findings: Findings) -> None:
     # Each provider's table gains the same person, so one set of runs tests every provider.
-    worlds = [[range(people)] * bench.size for people in (2, 3)]
-    stated = _stated(bench)
+    worlds = [[range(people)] * query.size for people in (2, 3)]
+    stated = _stated(query)
     taken: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for world in worlds:
         held, truth = tables(world), truths(world)
         for _ in range(trials):
-            run = bench.run(held)
+            run = query.run(held)
             findings.tick()
             for (name, release), told in run.released.items():
                 z = told - truth[name, release] - _others_noise(run, name, release)
@@ -84,32 +85,32 @@ def _measure(bench: Bench, trials: int, lab: Lab, findings: Findings) -> None:
     for name, lists in taken.items():
         offsets = {release: np.array(values) for release, values in lists.items()}
         for release, values in offsets.items():
-            findings.gamble(
+            findings.require_likely(
                 _fit(values, stated[release]) > RISK,
                 "shape",
-                f"{bench}: the noise on {name}'s {release} does not have the stated distribution",
+                f"{query}: the noise on {name}'s {release} does not have the stated distribution",
             )
         for one, other in combinations(offsets, 2):
             same = int((offsets[one] == offsets[other]).sum())
-            findings.gamble(
+            findings.require_likely(
                 statistics.surprise(same, 2 * trials, _agreement(stated[one], stated[other]))
                 > RISK,
                 "reuse",
-                f"{bench}: the noise on {name}'s {one} and {other} is not independent",
+                f"{query}: the noise on {name}'s {one} and {other} is not independent",
             )
         # The likeliest sign of the person: every release has moved at least 1 in their direction.
         least = np.min([-v if release == MISSES else v for release, v in offsets.items()], axis=0)
         absent, present = int((least[:trials] >= 1).sum()), int((least[trials:] >= 0).sum())
         epsilon, delta = float(run.spent[name].epsilon), float(run.spent[name].delta)
         bounds.append(bound := statistics.epsilon_bound(present, absent, trials, delta, RISK))
-        findings.gamble(
-            bound <= epsilon <= bench.epsilon,
+        findings.require_likely(
+            bound <= epsilon <= query.epsilon,
             "epsilon",
-            f"{bench}: {name} gives away ε ≥ {bound:.2f}, and charges {epsilon:g}",
+            f"{query}: {name} gives away ε ≥ {bound:.2f}, and charges {epsilon:g}",
         )
     findings.note(
-        f"{bench}: {2 * trials:,} runs fit the distribution; the bound on ε is "
-        f"{max(bounds):.2f}, and {bench.epsilon:g} was charged"
+        f"{query}: {2 * trials:,} runs fit the distribution; the bound on ε is "
+        f"{max(bounds):.2f}, and {query.epsilon:g} was charged"
     )
 
 
@@ -119,17 +120,17 @@ def _others_noise(run: Run, name: str, release: str) -> int:
     return sum(d.z for (whose, of), d in run.draws.items() if of == release and whose != name)
 
 
-def _stated(bench: Bench, sharper: float = 1) -> dict[str, Floats]:
+def _stated(query: MemoryQuery, sharper: float = 1) -> dict[str, Floats]:
     """By release, the probability of each z from 0 to 2X."""
-    early = [MATCHES, *[MISSES] * bench.same_people, *map(step_name, range(1, bench.size - 1))]
-    shares = dict.fromkeys(early, (0.5 if bench.size > 1 else 1) / len(early))
-    delta = bench.delta
-    if bench.size > 1:
-        shares[step_name(bench.size - 1)] = 0.5
-        delta *= 1 - engine_named(bench.engine).delta_reserve
+    early = [MATCHES, *[MISSES] * query.same_people, *map(step_name, range(1, query.size - 1))]
+    shares = dict.fromkeys(early, (0.5 if query.size > 1 else 1) / len(early))
+    delta = query.delta
+    if query.size > 1:
+        shares[step_name(query.size - 1)] = 0.5
+        delta *= 1 - traits_of(query.engine).delta_reserve
 
     def distribution(share: float) -> Floats:
-        a = math.exp(-bench.epsilon * share)
+        a = math.exp(-query.epsilon * share)
         edges = (a**x * (1 - a) / (1 + a - 2 * a ** (x + 1)) for x in count(1))
         reach = next(x for x, edge in enumerate(edges, 1) if edge <= delta * share)
         weights: Floats = a ** (sharper * np.abs(np.arange(-reach, reach + 1.0)))
@@ -159,21 +160,21 @@ def _agreement(one: Floats, other: Floats) -> float:
     return float(narrow @ wide[margin : margin + len(narrow)])
 
 
-def _too_little(bench: Bench, trials: int) -> Twin:
+def _too_little(query: MemoryQuery, trials: int) -> Twin:
     """The mildest twin that these trials catch, except with probability `RISK`."""
 
     def is_caught(factor: int) -> bool:
-        stated = _stated(bench, factor).values()
+        stated = _stated(query, factor).values()
         present, absent = (math.prod(p[len(p) // 2 + at :].sum() for p in stated) for at in (0, 1))
         hits = statistics.fewest(trials, present, RISK / 2)
         errors = trials - statistics.fewest(trials, 1 - absent, RISK / 2)
-        return statistics.epsilon_bound(hits, errors, trials, bench.delta, RISK) > bench.epsilon
+        return statistics.epsilon_bound(hits, errors, trials, query.delta, RISK) > query.epsilon
 
     factor = next(filter(is_caught, (2, 3, 4, 6, 8, 12, 16, 24, 32, 64)))
     sharp = wrap(
         Noise, "draw", lambda draw, noise: draw(replace(noise, scale=noise.scale / factor))
     )
-    return Twin(f"1/{factor} of the noise ({bench})", "epsilon", [sharp])
+    return Twin(f"1/{factor} of the noise ({query})", "epsilon", [sharp])
 
 
 def _reused(spend: Callable[..., Draw], session: Session, release: Release) -> Draw:

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness.patches import skip, swap
 from hushcount.audit.harness.reloads import reloaded
-from hushcount.audit.harness.workspace import Lab
+from hushcount.audit.harness.workspace import Workspace
 from providers.loading import earlier, pipeline, witnesses
 from providers.loading.values import columns, conventions
 
@@ -77,9 +78,9 @@ def _table(cells: Sequence[bytes], odd: bytes = b"", rows: int = 0) -> bytes:
     return b"\n".join([b"id\tx\ty", *lines, *[b"odd\t" + odd] * rows])
 
 
-def _reload(cases: Sequence[_Case], rows: int, lab: Lab, findings: Findings) -> None:
+def _reload(cases: Sequence[_Case], rows: int, workspace: Workspace, findings: Findings) -> None:
     line = f"line {_PEOPLE + 2}"
-    with reloaded(lab) as provider:
+    with reloaded(workspace) as provider:
         for case in cases:
             usual = [case.usual] * _PEOPLE
             having = _table(usual, case.odd, rows)
@@ -98,10 +99,10 @@ def _reload(cases: Sequence[_Case], rows: int, lab: Lab, findings: Findings) -> 
     findings.note(f"in {len(cases)} cases the reading held, and the operator was told")
 
 
-def _dates(lab: Lab, findings: Findings) -> None:
+def _dates(workspace: Workspace, findings: Findings) -> None:
     usual = [b"01/%02d/2024\t" % (2 + n % 11) for n in range(_PEOPLE)]
     january = "x < DATE '2024-02-01'"
-    with reloaded(lab) as provider:
+    with reloaded(workspace) as provider:
         said = provider.load(_table(usual, b"01/31/2024\t", 1), afresh=True)
         text = "a date order that rests on one person was taken in silence"
         findings.require(f"line {_PEOPLE + 2}" in said and "--date-order" in said, "silent", text)

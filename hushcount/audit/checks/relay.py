@@ -13,14 +13,21 @@ from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
-from hushcount.audit.findings import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import PRIVATE_ENGINES, Check, Findings, Probe, Twin
 from hushcount.audit.harness import twins
-from hushcount.audit.harness.in_memory import Bench, Hooks
-from hushcount.audit.harness.local_federation import ANALYST, Site
+from hushcount.audit.harness.in_memory import Hooks, MemoryQuery
+from hushcount.audit.harness.local_federation import ANALYST, LocalFederation
 from hushcount.audit.harness.neighbouring_lists import tables
 from hushcount.audit.harness.patches import skip, swap
-from hushcount.audit.harness.scripted_analyst import Script, Tapped, count, flagged, objection
-from hushcount.audit.harness.workspace import Lab
+from hushcount.audit.harness.scripted_analyst import (
+    ScriptedAnalyst,
+    Tapped,
+    count,
+    flagged,
+    objection,
+)
+from hushcount.audit.harness.workspace import Workspace
 from mpc.errors import ProtocolError
 from mpc.messages.sealing import Handshake, Seal
 from mpc.wire import hushcount_pb2 as wire
@@ -105,10 +112,10 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _tricks(engine: str, lab: Lab, findings: Findings) -> None:
-    bench, played = Bench(engine, 3, 40, 1e-6), 0
+def _tricks(engine: str, workspace: Workspace, findings: Findings) -> None:
+    query, played = MemoryQuery(engine, 3, 40, 1e-6), 0
     links: dict[tuple[str, str], list[Parcel]] = defaultdict(list)
-    for parcel in bench.run(tables([range(3)] * 3), Hooks(_centred)).parcels:
+    for parcel in query.run(tables([range(3)] * 3), Hooks(_centred)).parcels:
         links[parcel.sender, parcel.recipient].append(parcel)
     stale = {
         (*link, at): parcel
@@ -119,17 +126,19 @@ def _tricks(engine: str, lab: Lab, findings: Findings) -> None:
     for name, trick in _TRICKS.items():
         if findings.sought not in (None, name):
             continue
-        for spot in secrets.SystemRandom().sample(list(stale), lab.effort.pick(2, 10, len(stale))):
+        for spot in secrets.SystemRandom().sample(
+            list(stale), workspace.effort.pick(2, 10, len(stale))
+        ):
             text = f"{engine}: a relay {name} from {spot[0]} to {spot[1]}, and it was accepted"
-            findings.require(_is_detected(bench, trick, spot, stale[spot]), name, text)
+            findings.require(_is_detected(query, trick, spot, stale[spot]), name, text)
             played += 1
     findings.note(f"{engine}: all {played} forgeries were refused as they arrived")
 
 
 def _is_detected(
-    bench: Bench, trick: Callable[[_Loot], Sequence[Parcel]], spot: _Spot, stale: Parcel
+    query: MemoryQuery, trick: Callable[[_Loot], Sequence[Parcel]], spot: _Spot, stale: Parcel
 ) -> bool:
-    (third,) = set(bench.names) - set(spot[:2])
+    (third,) = set(query.names) - set(spot[:2])
     seen: list[Parcel] = []
     refusals: list[ProtocolError] = []
 
@@ -151,7 +160,7 @@ def _is_detected(
 
     # A forgery that is accepted may upset the engine, which is too late to count.
     with suppress(_Over, ProtocolError):
-        bench.run(tables([range(3)] * 3), Hooks(_centred, relay=relay))
+        query.run(tables([range(3)] * 3), Hooks(_centred, relay=relay))
     return bool(refusals)
 
 
@@ -159,8 +168,8 @@ def _centred(name: str, release: str, reach: int) -> int:
     return reach
 
 
-def _daemons(lab: Lab, findings: Findings) -> None:
-    site = lab.threads
+def _daemons(workspace: Workspace, findings: Findings) -> None:
+    site = workspace.threads
     for sign, forgery in (("key", _own_key), ("old key", _old_key)):
         wrong = objection(partial(forgery, site))
         findings.require(not wrong, sign, f"a roster with a relay's {sign} in it {wrong}")
@@ -174,28 +183,28 @@ def _daemons(lab: Lab, findings: Findings) -> None:
     findings.note("daemons: a forged key, an old key and altered chunks each ended the query")
 
 
-def _own_key(site: Site) -> None:
-    with Script(site, 2) as script:
-        offers = script.open()
+def _own_key(site: LocalFederation) -> None:
+    with ScriptedAnalyst(site, 2) as analyst:
+        offers = analyst.open()
         key = X25519PrivateKey.generate().public_key().public_bytes_raw()
         signature = site.folders[ANALYST].identity().sign(b"hushcount" + key)
         forged = [offers[0], wire.Offer(key=key, signature=signature)]
-        script.send(script.names[0], roster=wire.Roster(offers=forged))
-        script.expect(script.names[0], "endorsement")
+        analyst.send(analyst.names[0], roster=wire.Roster(offers=forged))
+        analyst.expect(analyst.names[0], "endorsement")
 
 
-def _old_key(site: Site) -> None:
+def _old_key(site: LocalFederation) -> None:
     """The second provider truly signed this key for this plan, in a query that is now closed."""
-    with Script(site, 2) as earlier:
+    with ScriptedAnalyst(site, 2) as earlier:
         first, second = earlier.names
         earlier.send(second, open=earlier.opening())
         old = earlier.expect(second, "offer").offer
-    with Script(site, 2, query_id=earlier.plan.query_id) as script:
-        script.send(first, open=script.opening())
-        script.send(first, roster=wire.Roster(offers=[script.expect(first, "offer").offer, old]))
-        own = script.expect(first, "endorsement").endorsement
-        script.send(first, census=wire.Endorsements(signatures=[own, old.signature]))
-        script.expect(first, "census")
+    with ScriptedAnalyst(site, 2, query_id=earlier.plan.query_id) as analyst:
+        analyst.send(first, open=analyst.opening())
+        analyst.send(first, roster=wire.Roster(offers=[analyst.expect(first, "offer").offer, old]))
+        own = analyst.expect(first, "endorsement").endorsement
+        analyst.send(first, census=wire.Endorsements(signatures=[own, old.signature]))
+        analyst.expect(first, "census")
 
 
 def _alter(request: wire.Request) -> wire.Request:

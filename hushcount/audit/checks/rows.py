@@ -9,12 +9,13 @@ from itertools import cycle
 
 import numpy as np
 
-from hushcount.audit.findings import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
-from hushcount.audit.harness.in_memory import MATCHES, NAMES, Bench, Hooks, Table
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import PRIVATE_ENGINES, Check, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import MATCHES, NAMES, Hooks, MemoryQuery, Table
 from hushcount.audit.harness.local_federation import Row
 from hushcount.audit.harness.patches import swap
 from hushcount.audit.harness.scripted_analyst import FLAG_IS_SET
-from hushcount.audit.harness.workspace import Lab, usual_rows
+from hushcount.audit.harness.workspace import Workspace, usual_rows
 from mpc.privacy.window import WHOLE
 from mpc.query.predicate import Compare, Not, Operator
 from providers.store import reader
@@ -41,11 +42,13 @@ def check(effort: Effort) -> Check:
     )
 
 
-def _compare(size: int, lab: Lab, findings: Findings) -> None:
+def _compare(size: int, workspace: Workspace, findings: Findings) -> None:
     heavy = [Row(name, n, n % 2) for n, name in zip(range(size), cycle(_SPELLINGS))]
-    site = lab.site({NAMES[0]: usual_rows(), NAMES[1]: [*usual_rows(), *heavy]})
-    benches = [Bench("commutative", 1, 40, 1e-6, same_people=True)]
-    benches += [Bench(e, k, 40, 1e-6, same_people=True) for e in PRIVATE_ENGINES for k in (2, 3)]
+    site = workspace.site({NAMES[0]: usual_rows(), NAMES[1]: [*usual_rows(), *heavy]})
+    queries = [MemoryQuery("commutative", 1, 40, 1e-6, same_people=True)]
+    queries += [
+        MemoryQuery(e, k, 40, 1e-6, same_people=True) for e in PRIVATE_ENGINES for k in (2, 3)
+    ]
     hooks, compared = Hooks(lambda name, release, reach: reach), 0
     with ExitStack() as stack:
         snapshots = [
@@ -55,18 +58,18 @@ def _compare(size: int, lab: Lab, findings: Findings) -> None:
         # Half of the person's rows meet each of the first two, and none meets the last.
         for condition in (FLAG_IS_SET, Not(FLAG_IS_SET), Compare("flag", Operator.EQUAL, 2)):
             held: list[Table] = [partial(each.select, WHOLE, condition) for each in snapshots]
-            for bench in benches:
+            for query in queries:
                 # The other providers hold all of the person's rows in both runs.
                 without, having = (
-                    bench.run([table, *[held[1]] * (bench.size - 1)], hooks).released
+                    query.run([table, *[held[1]] * (query.size - 1)], hooks).released
                     for table in held
                 )
                 moves = {key: abs(having[key] - without[key]) for key in having}
                 for (name, release), move in moves.items():
-                    text = f"{bench}: one person moved {name}'s {release} by {move:,}"
+                    text = f"{query}: one person moved {name}'s {release} by {move:,}"
                     findings.require(move <= 1, "moved", text)
                 if condition is FLAG_IS_SET:
-                    text = f"{bench}: the person was not counted, so the test proves nothing"
+                    text = f"{query}: the person was not counted, so the test proves nothing"
                     findings.require(moves[NAMES[0], MATCHES], "blind", text)
                 compared += len(moves)
     findings.note(f"none of {compared} releases moved by more than 1")

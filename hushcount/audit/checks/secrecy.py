@@ -11,14 +11,15 @@ from itertools import product
 from typing import Any
 
 from coordinator.rounds.conversation import Conversation
-from hushcount.audit.findings import PRIVATE_ENGINES, Check, Effort, Findings, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import PRIVATE_ENGINES, Check, Findings, Probe, Twin
 from hushcount.audit.harness import twins
-from hushcount.audit.harness.in_memory import MATCHES, SALT, Bench, Hooks, Run
-from hushcount.audit.harness.local_federation import Site
+from hushcount.audit.harness.in_memory import MATCHES, SALT, Hooks, MemoryQuery, Run
+from hushcount.audit.harness.local_federation import LocalFederation
 from hushcount.audit.harness.neighbouring_lists import person_id, pieces, tables
 from hushcount.audit.harness.patches import swap, wrap
 from hushcount.audit.harness.scripted_analyst import Tapped, count
-from hushcount.audit.harness.workspace import PEOPLE, Lab
+from hushcount.audit.harness.workspace import PEOPLE, Workspace
 from mpc.crypto import hashing
 from mpc.engines.paillier.polynomials import Owner
 from mpc.messages.sealing import Handshake
@@ -38,7 +39,7 @@ def check(effort: Effort) -> Check:
     )
     one_key = Twin("one sealing key for both directions", "pad", [both_ways])
     unkeyed = Twin("points sent without a key", "person", twins.NO_CIPHER)
-    salted = swap(Owner, "_new_salt", lambda owner: owner._seat.padded[0].tobytes())
+    salted = swap(Owner, "_new_salt", lambda owner: owner._inputs.padded[0].tobytes())
     chatty = Twin("a log that lists matches", "person", [wrap(Snapshot, "select", _logged)])
     shared = Twin(
         "every condition sent to every provider", "condition", [wrap(Conversation, "open", _shared)]
@@ -56,33 +57,39 @@ def check(effort: Effort) -> Check:
                 partial(_between_providers, "paillier"),
                 [Twin("a person's point used as the salt", "person", [salted])],
             ),
-            Probe(lambda lab, findings: _daemons(lab.processes, "processes", lab, findings)),
             Probe(
-                lambda lab, findings: _daemons(lab.threads, "threads", lab, findings),
+                lambda workspace, findings: _daemons(
+                    workspace.processes, "processes", workspace, findings
+                )
+            ),
+            Probe(
+                lambda workspace, findings: _daemons(
+                    workspace.threads, "threads", workspace, findings
+                ),
                 [chatty, shared],
             ),
         ],
     )
 
 
-def _between_providers(engine: str, lab: Lab, findings: Findings) -> None:
-    people = range(lab.effort.pick(3, 12, 60) if engine == "paillier" else 200)
+def _between_providers(engine: str, workspace: Workspace, findings: Findings) -> None:
+    people = range(workspace.effort.pick(3, 12, 60) if engine == "paillier" else 200)
     needles, searched = _needles(SALT, people), 0
     for size in (2, 3):
-        bench = Bench(engine, size, 40, 1e-6, short_keys=False)
+        query = MemoryQuery(engine, size, 40, 1e-6, short_keys=False)
         # Without fillers, a twin that shows one entry shows a person.
-        run = bench.run(tables([people] * size), Hooks(_no_fillers))
+        run = query.run(tables([people] * size), Hooks(_no_fillers))
         opened = b"".join(map(run.data, run.messages))
-        _search(opened, needles, f"a message between providers ({bench})", findings)
+        _search(opened, needles, f"a message between providers ({query})", findings)
         carried = b"".join(parcel.SerializeToString() for parcel in run.parcels)
         samples = [data[:16] for chunks in run.messages.values() for data in chunks if data[16:]]
         findings.require(
             samples and not any(sample in carried for sample in samples),
             "seal",
-            f"the relay can read what providers send each other ({bench})",
+            f"the relay can read what providers send each other ({query})",
         )
         pads = list(_pads(run))
-        text = f"two chunks were sealed with one key and nonce, so each betrays the other ({bench})"
+        text = f"two chunks were sealed with one key and nonce, so each betrays the other ({query})"
         findings.require(len(set(pads)) == len(pads), "pad", text)
         searched += len(opened)
     findings.note(f"{engine}: nothing in {searched:,} unsealed bytes, which the relay cannot read")
@@ -101,8 +108,8 @@ def _no_fillers(name: str, release: str, reach: int) -> int:
     return 0 if release == MATCHES else reach
 
 
-def _daemons(site: Site, hosting: str, lab: Lab, findings: Findings) -> None:
-    lab.log.clear()
+def _daemons(site: LocalFederation, hosting: str, workspace: Workspace, findings: Findings) -> None:
+    workspace.log.clear()
     needles = _needles(site.federation.salt, range(PEOPLE))
     marks = {name: f"condition-{os.urandom(12).hex()}" for name in site.names}
     # The processes are the product. Threads are there for the twins, and the log's quieter levels.
@@ -111,7 +118,10 @@ def _daemons(site: Site, hosting: str, lab: Lab, findings: Findings) -> None:
     taps = {name: Tapped(remote) for name, remote in site.remotes.items()}
     answers = [count(site, taps, text, engine=e, route=r) for e, r in product(engines, ROUTES)]
 
-    views = {"the answer": repr(answers).encode(), "a daemon's log": "\n".join(lab.log).encode()}
+    views = {
+        "the answer": repr(answers).encode(),
+        "a daemon's log": "\n".join(workspace.log).encode(),
+    }
     for name, tap in taps.items():
         folder = site.folders[name]
         kept = {folder.store_path, folder.key_path}
@@ -141,7 +151,7 @@ def _serialised(messages: Iterable[Any]) -> bytes:
 def _search(data: bytes, needles: _Needles, where: str, findings: Findings) -> None:
     found = next((what for needle, what in needles.items() if needle in data), None)
     # The shortest needles have 64 bits, so random bytes all but never hold one.
-    findings.gamble(found is None, "person", f"{found} is in {where}")
+    findings.require_likely(found is None, "person", f"{found} is in {where}")
 
 
 def _needles(salt: bytes, people: Iterable[int]) -> _Needles:

@@ -8,11 +8,12 @@ from functools import partial, reduce
 
 from nacl import bindings as sodium
 
-from hushcount.audit.findings import Check, Effort, Findings, Probe, Twin
-from hushcount.audit.harness.in_memory import NAMES, Bench, Hooks, Place
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import NAMES, Hooks, MemoryQuery, Place
 from hushcount.audit.harness.neighbouring_lists import tables
 from hushcount.audit.harness.patches import swap, wrap
-from hushcount.audit.harness.workspace import Lab
+from hushcount.audit.harness.workspace import Workspace
 from mpc.crypto import points, x25519
 from mpc.crypto.points import POINT_BYTES, Points
 from mpc.engines.paillier import elgamal
@@ -97,7 +98,7 @@ def _is_refused(action: Callable[[], object], words: str) -> bool:
     return False
 
 
-def _tally_points(lab: Lab, findings: Findings) -> None:
+def _tally_points(workspace: Workspace, findings: Findings) -> None:
     bad = dict(outside_the_group())
     for role, take in TAKERS.items():
         take(_GOOD)
@@ -107,17 +108,17 @@ def _tally_points(lab: Lab, findings: Findings) -> None:
     findings.note(f"{len(bad)} bad points were refused in each of {len(TAKERS)} places")
 
 
-def _tally_messages(lab: Lab, findings: Findings) -> None:
+def _tally_messages(workspace: Workspace, findings: Findings) -> None:
     def spoil(target: Place, small: bytes, place: Place, chunk: bytes) -> bytes:
         if place != target:
             return chunk
         return sodium.crypto_core_ed25519_add(chunk[:POINT_BYTES], small) + chunk[POINT_BYTES:]
 
-    bench, held = Bench("paillier", 3, 200, 1e-6), tables([range(2)] * 3)
-    smalls = lab.effort.pick(TORSION[3:4], TORSION[:-1], TORSION[:-1])
+    query, held = MemoryQuery("paillier", 3, 200, 1e-6), tables([range(2)] * 3)
+    smalls = workspace.effort.pick(TORSION[3:4], TORSION[:-1], TORSION[:-1])
     for target in _TALLY_MESSAGES:
         for small in smalls:
-            run = partial(bench.run, held, Hooks(spoil=partial(spoil, target, small)))
+            run = partial(query.run, held, Hooks(spoil=partial(spoil, target, small)))
             # A bad key must be refused as it arrives, in words that name its sender.
             is_key = target[3] == 2 or (target[3] == 0 and target[1] != NAMES[2])
             words = f"{target[1]} sent a tally key" if is_key else "outside the group"
@@ -126,7 +127,7 @@ def _tally_messages(lab: Lab, findings: Findings) -> None:
     findings.note(f"a point of mixed order in any of {len(_TALLY_MESSAGES)} messages ended a query")
 
 
-def _lists(lab: Lab, findings: Findings) -> None:
+def _lists(workspace: Workspace, findings: Findings) -> None:
     """A component that outlived a key would mark an entry through every shuffle."""
     key = x25519.new_key()
     clean = x25519.raise_points(montgomery(_GOOD), key)

@@ -14,19 +14,20 @@ from functools import partial
 from typing import Any
 
 from hushcount.audit.analysis.statistics import Sequential
-from hushcount.audit.findings import PRIVATE_ENGINES, RISK, Effort, Findings, Probe, Twin
-from hushcount.audit.harness.in_memory import NAMES, Bench, Hooks, Table, play
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import PRIVATE_ENGINES, RISK, Findings, Probe, Twin
+from hushcount.audit.harness.in_memory import NAMES, Hooks, MemoryQuery, Table, play
 from hushcount.audit.harness.local_federation import AMPLE, Row
 from hushcount.audit.harness.neighbouring_lists import levelling, person_id, tables
 from hushcount.audit.harness.patches import Patch, swap, wrap
 from hushcount.audit.harness.scripted_analyst import admitted
-from hushcount.audit.harness.workspace import PEOPLE, Lab, usual_rows
+from hushcount.audit.harness.workspace import PEOPLE, Workspace, usual_rows
 from hushcount.party.hosting import opened
 from mpc.privacy.window import WHOLE
 from mpc.query.predicate import AnyOf, Compare, Like, Operator, Predicate
 from providers.queries import session
 from providers.queries.provider import Provider
-from providers.queries.session import Ticket
+from providers.queries.session import Admission
 from providers.store.reader import Selection, Snapshot
 
 #: A person made to upset a careless query: the largest badge, no flag, and a long note.
@@ -67,28 +68,28 @@ def timing_probes(effort: Effort) -> list[Probe]:
     return probes
 
 
-def _odd_values(lab: Lab, findings: Findings) -> None:
+def _odd_values(workspace: Workspace, findings: Findings) -> None:
     """Nothing is held here, so this tests the store and the engines themselves."""
     worlds, (peer,) = ([range(0), range(2)], [range(2, 3), range(2)]), tables([range(2)])
     condition = AnyOf((BACKTRACKING, ONLY_ODD))
-    with _neighbours(lab, [ODD], AMPLE) as providers:
+    with _neighbours(workspace, [ODD], AMPLE) as providers:
         held: list[Table] = [
             partial(p.store.snapshot().select, WHOLE, condition) for p in providers
         ]
 
-        def seconds(bench: Bench, which: int) -> float:
+        def seconds(query: MemoryQuery, which: int) -> float:
             hooks = Hooks(levelling(NAMES[0], worlds[which], worlds[1 - which]))
             started = time.perf_counter()
-            bench.run([held[which], peer], hooks)
+            query.run([held[which], peer], hooks)
             return time.perf_counter() - started
 
         for engine in PRIVATE_ENGINES:
-            _compare(engine, partial(seconds, Bench(engine, 2, 20, 1e-6)), findings)
+            _compare(engine, partial(seconds, MemoryQuery(engine, 2, 20, 1e-6)), findings)
 
 
-def _allowance(lab: Lab, findings: Findings) -> None:
-    with _neighbours(lab, _heavy_person(), _HEAVY_POLICY) as providers:
-        light, heavy = (_ticket(provider, _MAGNIFIER) for provider in providers)
+def _allowance(workspace: Workspace, findings: Findings) -> None:
+    with _neighbours(workspace, _heavy_person(), _HEAVY_POLICY) as providers:
+        light, heavy = (_admission(provider, _MAGNIFIER) for provider in providers)
         findings.require(light.hold == heavy.hold > 0, "hold", "the wait follows the data")
         # The reading is done beforehand, so only the wait can take the time.
         selection = light.select()
@@ -108,46 +109,57 @@ def _allowance(lab: Lab, findings: Findings) -> None:
     )
 
 
-def _turns(lab: Lab, findings: Findings) -> None:
+def _turns(workspace: Workspace, findings: Findings) -> None:
     """If waits could overlap, enough queries at once would outlast them, and time the reading."""
-    with opened(lab.site({NAMES[0]: usual_rows()}).folders[NAMES[0]]) as provider:
+    with opened(workspace.site({NAMES[0]: usual_rows()}).folders[NAMES[0]]) as provider:
         # More than once, so that a stalled machine cannot pass for a queue.
         for hold in (0.05, 0.1, 0.25):
-            tickets = [[replace(_ticket(provider, ONLY_ODD), hold=hold)] for _ in range(_AT_ONCE)]
+            admissions = [
+                [replace(_admission(provider, ONLY_ODD), hold=hold)] for _ in range(_AT_ONCE)
+            ]
             started = time.monotonic()
             with ThreadPoolExecutor(_AT_ONCE) as threads:
-                list(threads.map(partial(play, [provider.me]), tickets))
+                list(threads.map(partial(play, [provider.me]), admissions))
             is_queued = time.monotonic() - started >= _AT_ONCE * hold - _COARSE_SECONDS
             findings.require(is_queued, "turn", "queries that came at once shared their waits")
     findings.note(f"{_AT_ONCE} queries at once each waited a whole turn of its own")
 
 
-def _own_turn(admit: Callable[..., tuple[Ticket, object]], *given: Any) -> tuple[Ticket, object]:
-    ticket, charge = admit(*given)
-    return replace(ticket, turn=threading.Lock()), charge
+def _own_turn(
+    admit: Callable[..., tuple[Admission, object]], *given: Any
+) -> tuple[Admission, object]:
+    admission, charge = admit(*given)
+    return replace(admission, turn=threading.Lock()), charge
 
 
-def _many_rows(lab: Lab, findings: Findings) -> None:
+def _many_rows(workspace: Workspace, findings: Findings) -> None:
     slowness = 1
 
     def seconds(which: int) -> float | None:
         nonlocal slowness
-        ticket, started, reading = _ticket(providers[which], _MAGNIFIER), time.monotonic(), 0.0
+        admission, started, reading = (
+            _admission(providers[which], _MAGNIFIER),
+            time.monotonic(),
+            0.0,
+        )
 
         def select() -> Selection:
             nonlocal reading
-            selection = ticket.select()
+            selection = admission.select()
             reading = time.monotonic() - started
             return selection
 
-        play([providers[which].me], [replace(ticket, select=select, hold=ticket.hold * slowness)])
-        if reading > ticket.hold * slowness:
+        play(
+            [providers[which].me],
+            [replace(admission, select=select, hold=admission.hold * slowness)],
+        )
+        if reading > admission.hold * slowness:
             # The machine is slower than the policy says. Do as its operator would be told to.
             slowness *= 2
             return None
         return time.monotonic() - started
 
-    with _neighbours(lab, _heavy_person(), _HEAVY_POLICY) as providers:
+    with _neighbours(workspace, _heavy_person(), _HEAVY_POLICY) as providers:
         _compare(f"a person of {_HEAVY_ROWS:,} rows, and a large condition", seconds, findings)
     if slowness > 1:
         findings.note(f"that needed `slowness = {slowness}` under [timing], as this machine is now")
@@ -170,7 +182,9 @@ def _compare(what: str, seconds: _Stopwatch, findings: Findings) -> None:
         quicker.add(-gaps[-1] > _COARSE_SECONDS)
     gap = f"{1000 * sorted(gaps)[len(gaps) // 2]:+.1f} ms"
     for test in (slower, quicker):
-        findings.gamble(not test.verdict, "time", f"{what}: one person moves a query by {gap}")
+        findings.require_likely(
+            not test.verdict, "time", f"{what}: one person moves a query by {gap}"
+        )
     findings.note(
         f"{what}: over {len(gaps)} pairs the median difference in time was {gap}, where "
         f"{1000 * _COARSE_SECONDS:g} ms would count"
@@ -178,9 +192,11 @@ def _compare(what: str, seconds: _Stopwatch, findings: Findings) -> None:
 
 
 @contextmanager
-def _neighbours(lab: Lab, person: Sequence[Row], policy: str) -> Iterator[list[Provider]]:
+def _neighbours(
+    workspace: Workspace, person: Sequence[Row], policy: str
+) -> Iterator[list[Provider]]:
     """One provider without the person, and the same with them."""
-    sites = [lab.site({NAMES[0]: [*usual_rows(), *more]}, policy) for more in ((), person)]
+    sites = [workspace.site({NAMES[0]: [*usual_rows(), *more]}, policy) for more in ((), person)]
     with ExitStack() as stack:
         yield [stack.enter_context(opened(site.folders[NAMES[0]])) for site in sites]
 
@@ -189,8 +205,8 @@ def _heavy_person() -> list[Row]:
     return [Row(ODD.id, n, 0, f"a visit to the clinic, no. {n}") for n in range(_HEAVY_ROWS)]
 
 
-def _ticket(provider: Provider, condition: Predicate) -> Ticket:
-    with Bench("commutative", 1, 20, 1e-6).planned() as plan:
+def _admission(provider: Provider, condition: Predicate) -> Admission:
+    with MemoryQuery("commutative", 1, 20, 1e-6).planned() as plan:
         return admitted(provider, plan, condition)
 
 

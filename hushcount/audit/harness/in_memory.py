@@ -14,10 +14,7 @@ from functools import cache
 from typing import Any, TypeAlias
 from unittest import mock
 
-from hushcount.audit.harness.patches import applied, swap
 from mpc.crypto.workers import Workers
-from mpc.engines import engine_named
-from mpc.engines.paillier import Paillier
 from mpc.engines.paillier.costs import COSTS
 from mpc.messages.mailbox import Chunk
 from mpc.parties.address import Address
@@ -26,9 +23,10 @@ from mpc.parties.identity import Identity
 from mpc.parties.ids import IdRule
 from mpc.privacy.noise import Cost, Draw
 from mpc.privacy.window import WHOLE
+from mpc.query.engine_traits import TRAITS, traits_of
 from mpc.query.plan import QUERY_ID_BYTES, Plan, Release
 from mpc.wire import hushcount_pb2 as wire
-from providers.queries.session import Session, Ticket
+from providers.queries.session import Admission, Session
 from providers.store.reader import Selection
 
 #: Sorted, and in the order that they join.
@@ -80,7 +78,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Bench:
+class MemoryQuery:
     """One kind of query, among the first few of `NAMES`."""
 
     engine: str
@@ -100,13 +98,14 @@ class Bench:
     @contextmanager
     def planned(self) -> Iterator[Plan]:
         """A fresh plan. Short keys are accepted for the length of the block."""
-        bits = engine_named(self.engine).key_sizes[0]
+        bits = traits_of(self.engine).key_sizes[0]
         terms = (os.urandom(QUERY_ID_BYTES), self.names, self.engine, WHOLE, self.epsilon)
         if not (bits and self.short_keys):
             yield Plan(*terms, self.delta, True, bits)
             return
+        lenient = replace(TRAITS[self.engine], key_sizes=(bits, SHORT_KEY_BITS))
         with (
-            applied(swap(Paillier, "key_sizes", (*Paillier.key_sizes, SHORT_KEY_BITS))),
+            mock.patch.dict(TRAITS, {self.engine: lenient}),
             mock.patch.dict(COSTS, {SHORT_KEY_BITS: COSTS[bits]}),
         ):
             yield Plan(*terms, self.delta, True, SHORT_KEY_BITS)
@@ -114,15 +113,15 @@ class Bench:
     def run(self, tables: Sequence[Table], hooks: Hooks | None = None) -> Run:
         with self.planned() as plan:
             schedule = plan.schedule(self.same_people)
-            tickets = [Ticket(plan, schedule, table) for table in tables]
-            return play(_members(self.same_people)[: self.size], tickets, hooks)
+            admissions = [Admission(plan, schedule, table) for table in tables]
+            return play(_members(self.same_people)[: self.size], admissions, hooks)
 
 
 def play(
-    members: Sequence[Membership], tickets: Sequence[Ticket], hooks: Hooks | None = None
+    members: Sequence[Membership], admissions: Sequence[Admission], hooks: Hooks | None = None
 ) -> Run:
     """Take every step of a query, and raise the first failure."""
-    run, hooks = Run(tickets[0].plan), hooks or Hooks()
+    run, hooks = Run(admissions[0].plan), hooks or Hooks()
     sessions: dict[str, _Watched] = {}
 
     def deliver(parcel: wire.Parcel) -> None:
@@ -135,8 +134,8 @@ def play(
         else:
             deliver(parcel)
 
-    for me, ticket in zip(members, tickets, strict=True):
-        sessions[me.name] = _Watched(me, ticket, carry, run, hooks)
+    for me, admission in zip(members, admissions, strict=True):
+        sessions[me.name] = _Watched(me, admission, carry, run, hooks)
     try:
         offers = [session.offer for session in sessions.values()]
         endorsements = [session.endorse(offers) for session in sessions.values()]
@@ -191,19 +190,19 @@ class _Watched(Session):
     def __init__(
         self,
         me: Membership,
-        ticket: Ticket,
+        admission: Admission,
         carry: Callable[[wire.Parcel], None],
         run: Run,
         hooks: Hooks,
     ) -> None:
-        super().__init__(me, ticket, INLINE, carry)
+        super().__init__(me, admission, INLINE, carry)
         self._run, self._hooks = run, hooks
         self._ended: dict[tuple[int, str], int] = defaultdict(int)
 
     def endorse(self, offers: Sequence[wire.Offer]) -> bytes:
         endorsement = super().endorse(offers)
-        post: Any = self._open().post
-        self._dispatch, post.dispatch = post.dispatch, self._overheard
+        channel: Any = self._open().channel
+        self._dispatch, channel.dispatch = channel.dispatch, self._overheard
         return endorsement
 
     def _overheard(self, peer: str, chunk: Chunk) -> None:

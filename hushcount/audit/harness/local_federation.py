@@ -45,7 +45,7 @@ class Row(NamedTuple):
     note: str | None = "ordinary"
 
 
-class Site:
+class LocalFederation:
     def __init__(
         self, root: Path, tables: Mapping[str, Iterable[Row]], policy: str, stack: ExitStack
     ) -> None:

@@ -1,4 +1,4 @@
-"""Made-up lists for the bench, and noise that makes two sets of them release the same numbers."""
+"""Made-up lists, and noise that makes two sets of them release the same numbers."""
 
 from __future__ import annotations
 

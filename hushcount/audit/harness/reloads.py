@@ -9,9 +9,9 @@ from typing import Any
 from coordinator.analyst import Analyst
 from coordinator.options import Options
 from hushcount.audit.harness.in_memory import NAMES
-from hushcount.audit.harness.local_federation import AMPLE, Site
+from hushcount.audit.harness.local_federation import AMPLE, LocalFederation
 from hushcount.audit.harness.scripted_analyst import PATIENCE
-from hushcount.audit.harness.workspace import Lab
+from hushcount.audit.harness.workspace import Workspace
 from mpc.errors import InputError
 from providers.loading import LoadOptions, load
 
@@ -19,7 +19,7 @@ NAME = NAMES[0]
 
 
 class Reloaded:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: LocalFederation) -> None:
         self.site = site
 
     def load(self, content: bytes, **options: Any) -> str:
@@ -49,6 +49,6 @@ class Reloaded:
 
 
 @contextmanager
-def reloaded(lab: Lab) -> Iterator[Reloaded]:
-    with lab.site({NAME: []}, f"{AMPLE}[allow]\nexact = true").in_threads() as site:
+def reloaded(workspace: Workspace) -> Iterator[Reloaded]:
+    with workspace.site({NAME: []}, f"{AMPLE}[allow]\nexact = true").in_threads() as site:
         yield Reloaded(site)

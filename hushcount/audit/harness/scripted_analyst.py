@@ -11,19 +11,19 @@ from coordinator.analyst import Analyst
 from coordinator.options import Options
 from coordinator.results.answer import Answer
 from coordinator.rounds.remote import Remote, Stream
-from coordinator.rounds.streams import Switchboard
-from hushcount.audit.harness.local_federation import ANALYST, QUERY_DELTA, Site
-from mpc.engines import engine_named
+from coordinator.rounds.streams import Streams
+from hushcount.audit.harness.local_federation import ANALYST, QUERY_DELTA, LocalFederation
 from mpc.errors import HushcountError, InputError, RefusedError
 from mpc.messages import codec, predicate_wire
 from mpc.messages.codec import Description
 from mpc.privacy.window import RING
+from mpc.query.engine_traits import traits_of
 from mpc.query.plan import QUERY_ID_BYTES, Plan
 from mpc.query.predicate import Compare, Operator, Predicate
 from mpc.query.terms import RELAY
 from mpc.wire import hushcount_pb2 as wire
 from providers.queries.provider import Provider
-from providers.queries.session import Ticket
+from providers.queries.session import Admission
 
 #: Generous, because a slow machine is no fault.
 PATIENCE = 120.0
@@ -69,10 +69,12 @@ class Tapped:
         """The site owns the connection."""
 
 
-class Script:
+class ScriptedAnalyst:
     """One query on the relay route. Leaving its block closes it, and waits for the refunds."""
 
-    def __init__(self, site: Site, size: int, engine: str = "commutative", **terms: Any) -> None:
+    def __init__(
+        self, site: LocalFederation, size: int, engine: str = "commutative", **terms: Any
+    ) -> None:
         self.names = site.names[:size]
         self.taps = {name: Tapped(site.remotes[name]) for name in self.names}
         usual: dict[str, Any] = {
@@ -82,30 +84,30 @@ class Script:
             "window_width_less_one": RING - 1,
             "epsilon": EPSILON,
             "delta": QUERY_DELTA,
-            "key_bits": engine_named(engine).key_sizes[0],
+            "key_bits": traits_of(engine).key_sizes[0],
         }
         self.plan = wire.Plan(**usual | terms)
         self._hello = codec.hello(site.federation)
         self._deadline = time.monotonic() + PATIENCE
-        self._board = Switchboard(PATIENCE, self._check_time)
+        self._streams = Streams(PATIENCE, self._check_time)
 
     def __enter__(self) -> Self:
-        self._board.dial(self.taps)
+        self._streams.dial(self.taps)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._board.hang_up()
+        self._streams.hang_up()
 
     def send(self, name: str, **kind: Any) -> None:
-        self._board.send(name, wire.Request(**kind))
+        self._streams.send(name, wire.Request(**kind))
 
     def expect(self, name: str, kind: str) -> wire.Reply:
-        return self._board.expect(name, kind)
+        return self._streams.expect(name, kind)
 
     def wait_until(self, condition: Callable[[], object], despite_failure: bool = False) -> None:
         while not condition():
             # A reply may have come just before the failure.
-            if (failure := self._board.failure) and not despite_failure and not condition():
+            if (failure := self._streams.failure) and not despite_failure and not condition():
                 raise failure
             self._check_time()
             time.sleep(0.01)
@@ -144,13 +146,15 @@ class Script:
             raise TimeoutError("a daemon neither answered nor refused")
 
 
-def count(site: Site, remotes: Mapping[str, Remote], text: str, **options: Any) -> Answer:
+def count(
+    site: LocalFederation, remotes: Mapping[str, Remote], text: str, **options: Any
+) -> Answer:
     """Ask through the real coordinator."""
     options = {"epsilon": EPSILON, "error": 0, **options}
     return Analyst(site.federation, remotes, PATIENCE).count(text, Options.parse(**options))
 
 
-def admitted(provider: Provider, plan: Plan, condition: Predicate) -> Ticket:
+def admitted(provider: Provider, plan: Plan, condition: Predicate) -> Admission:
     """Open a query at a provider that is in memory. Its whole cost stays on the ledger."""
     opening = wire.Open(
         hello=codec.hello(provider.me.federation),

@@ -11,9 +11,9 @@ from functools import cached_property
 from pathlib import Path
 from unittest import mock
 
-from hushcount.audit.findings import Effort
+from hushcount.audit.effort import Effort
 from hushcount.audit.harness.in_memory import NAMES
-from hushcount.audit.harness.local_federation import AMPLE, Row, Site
+from hushcount.audit.harness.local_federation import AMPLE, LocalFederation, Row
 from hushcount.audit.harness.neighbouring_lists import person_id
 from hushcount.audit.harness.patches import applied, swap
 
@@ -33,7 +33,7 @@ def usual_rows() -> list[Row]:
     ]
 
 
-class Lab(logging.Handler):
+class Workspace(logging.Handler):
     def __init__(self, effort: Effort, root: Path, stack: ExitStack) -> None:
         super().__init__()
         self.effort = effort
@@ -45,36 +45,36 @@ class Lab(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.log.append(self.format(record))
 
-    def site(self, tables: Mapping[str, Iterable[Row]], policy: str = AMPLE) -> Site:
+    def site(self, tables: Mapping[str, Iterable[Row]], policy: str = AMPLE) -> LocalFederation:
         """A new federation, not yet served."""
-        return Site(Path(tempfile.mkdtemp(dir=self._root)), tables, policy, self._stack)
+        return LocalFederation(Path(tempfile.mkdtemp(dir=self._root)), tables, policy, self._stack)
 
     @cached_property
-    def threads(self) -> Site:
+    def threads(self) -> LocalFederation:
         return self._stack.enter_context(self._usual().in_threads())
 
     @cached_property
-    def processes(self) -> Site:
+    def processes(self) -> LocalFederation:
         return self._stack.enter_context(self._usual().in_processes())
 
-    def _usual(self) -> Site:
+    def _usual(self) -> LocalFederation:
         return self.site(dict.fromkeys(NAMES[:3], usual_rows()))
 
 
 @contextmanager
-def opened_lab(effort: Effort) -> Iterator[Lab]:
+def opened_workspace(effort: Effort) -> Iterator[Workspace]:
     """Leaving the block stops every daemon, and removes every file."""
     with ExitStack() as stack:
         stack.enter_context(mock.patch.dict(os.environ))
         for name in _IGNORED:
             os.environ.pop(name, None)
         root = stack.enter_context(tempfile.TemporaryDirectory(prefix="hushcount-audit-"))
-        lab = Lab(effort, Path(root), stack)
+        workspace = Workspace(effort, Path(root), stack)
         for logger in map(logging.getLogger, ("hushcount", "grpc")):
             stack.enter_context(
-                applied(swap(logger, "handlers", [lab]), swap(logger, "propagate", False))
+                applied(swap(logger, "handlers", [workspace]), swap(logger, "propagate", False))
             )
         product = logging.getLogger("hushcount")
         stack.callback(product.setLevel, product.level)
         product.setLevel(logging.DEBUG)
-        yield lab
+        yield workspace

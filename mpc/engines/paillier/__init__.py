@@ -8,11 +8,10 @@ two providers the newcomer counts the zeros (`pair`). With more, the results bec
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar
 
 from mpc.crypto import lanes
-from mpc.engines.base import Engine, Member, Seat
+from mpc.engines.base import Engine, Inputs, Member
 from mpc.engines.paillier import tally
 from mpc.engines.paillier.bins import Layout, most_coefficients
 from mpc.engines.paillier.costs import COSTS, UNIT_SECONDS
@@ -28,22 +27,15 @@ _SMALL_MESSAGES = 4096
 
 
 class Paillier(Engine):
-    name = "paillier"
-    key_sizes = tuple(COSTS)
-    #: For a bin that overflows, or two short hashes that collide.
-    delta_reserve = Fraction(1, 4)
-    least_delta = 1e-37
-    default_sample = 10_000
-    heft = 16
     unit_seconds: ClassVar[Mapping[str, float]] = {
         lanes.FAST_PATH: UNIT_SECONDS,
         lanes.PORTABLE_PATH: 4 * UNIT_SECONDS,
     }
 
-    def member(self, seat: Seat, place: int) -> Member:
-        if len(seat.plan.providers) == 2:
-            return PairEvaluator(seat) if place == 0 else PairOwner(seat)
-        return (ShareEvaluator if place == 0 else ShareOwner)(seat, tally.Tally(seat))
+    def member(self, inputs: Inputs, place: int) -> Member:
+        if len(inputs.plan.providers) == 2:
+            return PairEvaluator(inputs) if place == 0 else PairOwner(inputs)
+        return (ShareEvaluator if place == 0 else ShareOwner)(inputs, tally.Tally(inputs))
 
     def work(self, plan: Plan, lengths: Sequence[int], survivors: int) -> int:
         costs, evaluated = COSTS[plan.key_bits], lengths[0]

@@ -11,16 +11,16 @@ from __future__ import annotations
 
 import secrets
 
-from mpc.engines.base import Link, Members
 from mpc.engines.paillier.cipher import PublicKey
 from mpc.engines.paillier.polynomials import OWNER_BATCH, Evaluator, Owner
+from mpc.messages.link import Link, Members
 from mpc.privacy.noise import Draw
 
 
 class PairEvaluator(Evaluator):
     def step(self, members: Members, noise: Draw, link: Link) -> None:
         offer = self._meet(link, members[1])
-        masks = self._encrypted(offer.key, [0] * len(self._seat.padded))
+        masks = self._encrypted(offer.key, [0] * len(self._inputs.padded))
         dummies = self._encrypted(offer.key, self._dummies(offer.key, noise))
         # Nothing leaves until all is done, or the pace of the chunks would place the dummies.
         results = [*self._evaluated(link, offer, masks), *dummies]

@@ -21,12 +21,13 @@ from functools import partial
 from itertools import chain
 
 from mpc.crypto import points
-from mpc.engines.base import CHUNK_BYTES, Link, Seat
+from mpc.engines.base import Inputs
 from mpc.engines.paillier.bins import SALT_BYTES, Layout
 from mpc.engines.paillier.cipher import Evaluation, PrivateKey, PublicKey
 from mpc.engines.paillier.costs import COSTS
 from mpc.engines.paillier.role import Role
 from mpc.errors import ProtocolError
+from mpc.messages.link import CHUNK_BYTES, Link
 
 LENGTH = struct.Struct(">Q")
 #: The owner's length, then bins, degree and hash bits, then the salt.
@@ -48,31 +49,31 @@ class Offer:
 
 
 class _Side(Role):
-    def __init__(self, seat: Seat) -> None:
-        super().__init__(seat)
-        self._costs = COSTS[seat.plan.key_bits]
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        self._costs = COSTS[inputs.plan.key_bits]
 
     def _check_length(self, length: int, peer: str) -> None:
-        if length > self._seat.longest_list:
+        if length > self._inputs.longest_list:
             raise ProtocolError(
                 f"{peer} claims a list of {length:,}, but none in this query can pass "
-                f"{self._seat.longest_list:,}"
+                f"{self._inputs.longest_list:,}"
             )
 
 
 class Owner(_Side):
     def _new_key(self) -> PrivateKey:
-        return PrivateKey.generate(self._seat.plan.key_bits)
+        return PrivateKey.generate(self._inputs.plan.key_bits)
 
     def _new_salt(self) -> bytes:
         return os.urandom(SALT_BYTES)
 
     def _offer(self, link: Link, evaluator: str) -> tuple[PrivateKey, int]:
         """Send the polynomials. Returns their key, and the length of the evaluator's list."""
-        key, salt, owned = self._new_key(), self._new_salt(), len(self._seat.padded)
+        key, salt, owned = self._new_key(), self._new_salt(), len(self._inputs.padded)
         (evaluated,) = LENGTH.unpack(link.receive_exactly(evaluator, LENGTH.size))
         self._check_length(evaluated, evaluator)
-        layout = Layout.choose(self._seat.plan, owned, evaluated)
+        layout = Layout.choose(self._inputs.plan, owned, evaluated)
         link.send_bytes(evaluator, key.public.encode())
         link.send_bytes(evaluator, HEADER.pack(owned, *astuple(layout), salt))
         polynomials = map(partial(layout.polynomial, n=key.public.n), self._roots(layout, salt))
@@ -83,11 +84,11 @@ class Owner(_Side):
 
     def _roots(self, layout: Layout, salt: bytes) -> list[list[int]]:
         bins: list[list[int]] = [[] for _ in range(layout.bins)]
-        for batch in points.batches(self._seat.padded, _HASH_BATCH):
+        for batch in points.batches(self._inputs.padded, _HASH_BATCH):
             for entry in batch:
                 index, root = layout.locate(salt, entry.tobytes())
                 bins[index].append(root)
-            self._seat.advance(0)
+            self._inputs.advance(0)
         return bins
 
 
@@ -101,7 +102,7 @@ class Evaluator(_Side):
         return 1 + secrets.randbelow(int(key.n) - 1)
 
     def _meet(self, link: Link, owner: str) -> Offer:
-        plan, evaluated = self._seat.plan, len(self._seat.padded)
+        plan, evaluated = self._inputs.plan, len(self._inputs.padded)
         link.send_bytes(owner, LENGTH.pack(evaluated))
         key = PublicKey.decode(b"".join(link.receive(owner, CHUNK_BYTES)), plan.key_bits, owner)
         owned, *shape, salt = HEADER.unpack(link.receive_exactly(owner, HEADER.size))
@@ -127,7 +128,7 @@ class Evaluator(_Side):
         table = list(self._receive(link, offer.owner, layout.coefficients, key.size, key.check))
 
         def entries() -> Iterator[Evaluation]:
-            for entry, mask in zip(self._seat.padded, masks, strict=True):
+            for entry, mask in zip(self._inputs.padded, masks, strict=True):
                 index, y = layout.locate(offer.salt, entry.tobytes())
                 polynomial = table[index * layout.degree : (index + 1) * layout.degree]
                 yield Evaluation(polynomial, y, self._blinding(key), mask)

@@ -7,8 +7,9 @@ from itertools import islice
 from typing import TypeVar
 
 from mpc.crypto import points
-from mpc.engines.base import Link, Seat
+from mpc.engines.base import Inputs
 from mpc.errors import ProtocolError
+from mpc.messages.link import Link
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,8 +25,8 @@ def batches(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
 
 
 class Role:
-    def __init__(self, seat: Seat) -> None:
-        self._seat = seat
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
 
     def _each(
         self,
@@ -35,8 +36,8 @@ class Role:
         units: int,
     ) -> Iterator[Result]:
         """One result for each item, in order, each reported as `units` of work."""
-        for results in self._seat.workers.map(function, batches(items, batch)):
-            self._seat.advance(units * len(results))
+        for results in self._inputs.workers.map(function, batches(items, batch)):
+            self._inputs.advance(units * len(results))
             yield from results
 
     def _shuffled(self, ciphertexts: list[bytes]) -> list[bytes]:
@@ -62,7 +63,7 @@ class Role:
             if check is not None:
                 check(ciphertexts, peer)
             arrived += len(ciphertexts)
-            self._seat.advance(0)
+            self._inputs.advance(0)
             yield from ciphertexts
         if arrived != count:
             raise ProtocolError(f"{peer} sent {arrived:,} ciphertexts where {count:,} were due")

@@ -16,18 +16,19 @@ from __future__ import annotations
 import secrets
 
 from mpc.crypto.x25519 import ORDER
-from mpc.engines.base import Link, Members, Seat
+from mpc.engines.base import Inputs
 from mpc.engines.paillier.cipher import PublicKey
 from mpc.engines.paillier.polynomials import OWNER_BATCH, Evaluator, Owner
 from mpc.engines.paillier.tally import Tally
+from mpc.messages.link import Link, Members
 from mpc.privacy.noise import Draw
 
 
 class ShareEvaluator(Evaluator):
-    def __init__(self, seat: Seat, tally: Tally) -> None:
-        super().__init__(seat)
+    def __init__(self, inputs: Inputs, tally: Tally) -> None:
+        super().__init__(inputs)
         self._tally = tally
-        self._shares = [0] * len(seat.padded)
+        self._shares = [0] * len(inputs.padded)
 
     def step(self, members: Members, noise: Draw, link: Link) -> int | None:
         offer = self._meet(link, members[-1])
@@ -43,13 +44,13 @@ class ShareEvaluator(Evaluator):
 
 
 class ShareOwner(Owner):
-    def __init__(self, seat: Seat, tally: Tally) -> None:
-        super().__init__(seat)
+    def __init__(self, inputs: Inputs, tally: Tally) -> None:
+        super().__init__(inputs)
         self._tally = tally
         self._shares: list[int] = []
 
     def step(self, members: Members, noise: Draw, link: Link) -> int | None:
-        if members[-1] == self._seat.name:
+        if members[-1] == self._inputs.name:
             self._shares = self._join(link, members[0])
         return self._tally.count(members, self._shares, noise, link)
 

@@ -21,9 +21,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from mpc.crypto.points import POINT_BYTES
-from mpc.engines.base import Link, Members
 from mpc.engines.paillier import costs, elgamal
 from mpc.engines.paillier.role import Role
+from mpc.messages.link import Link, Members
 from mpc.privacy.noise import Draw
 
 _BATCH = 128
@@ -33,7 +33,7 @@ class Tally(Role):
     """One member's part in every tally of a query. It keeps nothing from one to the next."""
 
     def count(self, members: Members, shares: Sequence[int], noise: Draw, link: Link) -> int | None:
-        place, last = members.index(self._seat.name), len(members) - 1
+        place, last = members.index(self._inputs.name), len(members) - 1
         secret = self._new_secret()
         keys = self._exchange_keys(link, members, secret)
         joint = elgamal.joint_key(keys)
@@ -67,7 +67,7 @@ class Tally(Role):
 
     def _exchange_keys(self, link: Link, members: Members, secret: int) -> list[bytes]:
         """The public keys of all but the newcomer, in the members' order."""
-        name, own = self._seat.name, elgamal.public_key(secret)
+        name, own = self._inputs.name, elgamal.public_key(secret)
         if name != members[-1]:
             for peer in members:
                 if peer != name:

@@ -118,7 +118,7 @@ def test_a_load_between_describe_and_open_is_noticed_before_anything_is_spent(pa
     monkeypatch.setattr(GrpcRemote, "describe", describe_then_load)
     answer = pair.host().connect().count(all_of("ab"), error=20, epsilon=50, confidence=0.999999)
     assert answer.low <= 5 <= answer.high and "hold different people" in answer.notes[0]
-    assert [entry["event"] for entry in pair.journal("b")] == ["refused", "asked", "closed"]
+    assert [entry["event"] for entry in pair.audit_log("b")] == ["refused", "asked", "closed"]
     assert pair.spent("a") == answer.epsilon["a"] and pair.spent("b") == answer.epsilon["b"]
 
 

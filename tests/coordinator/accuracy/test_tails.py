@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.simulation import seeded_z
-from coordinator.accuracy.interval import Ruler, Span
-from coordinator.accuracy.noise_sums import SILENCE, SLACK, spread_of
+from coordinator.accuracy.interval import IntervalSearch, Span
+from coordinator.accuracy.noise_sums import SLACK, ZERO_SUM, noise_sum
 from coordinator.accuracy.search import concave_ceiling, first_positive
 from coordinator.accuracy.tails import (
     SAMPLES,
@@ -119,12 +119,12 @@ def test_a_radius_is_safe_and_tight(epsilon, delta, draws, risk):
     ]
     least = int(np.argmax(beyond <= risk))
     on_a_grid = draws * noise.scale / 64 * (noise.scale >= 128)
-    assert least <= spread_of(noise, draws).radius(risk) <= least + on_a_grid + (risk < 1e-9) * 3
+    assert least <= noise_sum(noise, draws).radius(risk) <= least + on_a_grid + (risk < 1e-9) * 3
 
 
 def test_with_no_risk_the_radius_is_the_whole_reach():
     noise = Noise.costing(Cost.of(1, 1e-9))
-    assert spread_of(noise, 3).radius(0) == 3 * noise.reach
+    assert noise_sum(noise, 3).radius(0) == 3 * noise.reach
 
 
 def test_the_seeded_noise_is_the_real_noise():
@@ -143,7 +143,7 @@ def test_the_seeded_noise_is_the_real_noise():
 @pytest.mark.parametrize("count", [0, 1, 30, 4000])
 def test_without_noise_the_interval_is_the_inverted_binomial(count):
     sample = Binomial(0.01)
-    span = Ruler(10**6, sample, sample, SILENCE, 0.025).interval(Span(count, count))
+    span = IntervalSearch(10**6, sample, sample, ZERO_SUM, 0.025).interval(Span(count, count))
     assert (
         stats.binom.cdf(count, span.high, 0.01)
         > 0.025
@@ -157,9 +157,9 @@ def test_without_noise_the_interval_is_the_inverted_binomial(count):
 def test_coverage_worked_out_exactly_for_every_true_count(bound):
     population, size, noise = 300, 60, Noise.costing(Cost.of(0.7, 1e-6))
     sample = Binomial(0.2) if bound == "binomial" else SAMPLES[bound](population, size)
-    ruler = Ruler(population, sample, sample, spread_of(noise, 2), 0.05)
+    search = IntervalSearch(population, sample, sample, noise_sum(noise, 2), 0.05)
     seen = range(-2 * noise.reach, population + 2 * noise.reach + 1)
-    low, high = np.array([(s.low, s.high) for s in (ruler.interval(Span(c, c)) for c in seen)]).T
+    low, high = np.array([(s.low, s.high) for s in (search.interval(Span(c, c)) for c in seen)]).T
     counts, truths = np.arange(population + 1), np.arange(population + 1)[:, None]
     if bound == "binomial":
         table = stats.binom.pmf(counts, truths, 0.2)
@@ -181,7 +181,7 @@ def test_coverage_worked_out_exactly_for_every_true_count(bound):
     worst = max((chances * missed).sum(axis=1).max() for missed in (truths < low, truths > high))
     assert worst <= 0.05
     assert worst > 0.045 or bound not in ("exact", "binomial")
-    assert (high - low).max() <= ruler.widest() <= (high - low).max() + 5
+    assert (high - low).max() <= search.widest() <= (high - low).max() + 5
 
 
 @given(st.integers(-5, 1005), st.floats(-1e6, 1e6), st.floats(-1, 1e3), st.sampled_from([0, 1, 3]))

@@ -15,8 +15,8 @@ from coordinator.results.answer import Answer, Explanation
 from hushcount.output import plot
 from hushcount.output.display import answer_text, explanation_text, hint_text
 from mpc.crypto.lanes import FAST_PATH, PORTABLE_PATH
-from mpc.engines import ENGINE_NAMES
 from mpc.errors import InputError
+from mpc.query.engine_traits import ENGINE_NAMES
 
 N = 1_000_000
 

@@ -12,13 +12,14 @@ import pytest
 
 from hushcount.audit import report
 from hushcount.audit.checks import CHECK_NAMES
-from hushcount.audit.findings import Check, Effort, Probe, Twin
+from hushcount.audit.effort import Effort
+from hushcount.audit.findings import Check, Probe, Twin
 from hushcount.audit.harness.patches import swap
-from hushcount.audit.harness.workspace import opened_lab
+from hushcount.audit.harness.workspace import opened_workspace
 from hushcount.audit.runner import check_named, run_check
 from tests.support.sites import command
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[3]
 
 
 def test_the_quick_audit_passes_and_keeps_to_itself(tmp_path):
@@ -76,7 +77,7 @@ class Product:
     state = "sound"
 
 
-def probe(lab, findings):
+def probe(workspace, findings):
     if Product.state == "crashes":
         raise ValueError("boom")
     findings.require(Product.state == "sound", Product.state, f"it {Product.state}")
@@ -104,9 +105,9 @@ def test_a_check_passes_only_if_it_finds_nothing_and_catches_every_twin(
     monkeypatch, state, twins, passed, caught, words
 ):
     monkeypatch.setattr(Product, "state", state)
-    with opened_lab(Effort.QUICK) as lab:
+    with opened_workspace(Effort.QUICK) as workspace:
         check = Check("toy", "It holds.", "Looked.", [Probe(probe, twins)])
-        result = run_check(1, check, lab, lambda *_: None)
+        result = run_check(1, check, workspace, lambda *_: None)
     assert (result.passed, result.control_caught) == (passed, caught)
     assert words in " ".join(report.as_text([result]).split())
     assert (result.found == []) == (state != "sound")
@@ -139,7 +140,8 @@ def test_only_the_audit_command_can_reach_a_twin():
         and any(name.startswith("hushcount.audit") for name in imports(path))
     }
     assert users == {"hushcount/commands/audit.py"}
-    loaded = "import sys, hushcount.cli, hushcount.party.hosting; print('hushcount.audit' in sys.modules)"
+    loaded = "import sys, hushcount.cli, hushcount.party.hosting\n"
+    loaded += "print('hushcount.audit' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", loaded], text=True) == "False\n"
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from mpc.crypto import lanes
 from mpc.crypto.workers import Workers
+from mpc.engines import engine_named
 from mpc.engines.paillier.polynomials import Owner
 from mpc.engines.paillier.powers import Modulus
 from mpc.errors import ProtocolError, QueryClosedError
@@ -27,7 +28,7 @@ def a_key_for_each_provider():
     keys, new_key = {}, Owner._new_key
 
     def kept(owner):
-        whose = owner._seat.name, owner._seat.plan.key_bits
+        whose = owner._inputs.name, owner._inputs.plan.key_bits
         return keys.get(whose) or keys.setdefault(whose, new_key(owner))
 
     with pytest.MonkeyPatch.context() as patch:
@@ -84,14 +85,19 @@ def test_the_plans_noise_work_and_backlog(providers):
     result = run("paillier", sets, noisy=True, epsilon=20.0, delta=1e-6)
     assert [c - z for c, z in zip(result.counts, result.noise, strict=True)] == truths(sets)
 
-    plan, seats = result.plan, list(result.seats.values())
-    lengths = [len(seat.padded) for seat in seats]
-    work = sum(plan.engine.work(plan, lengths[:size], 0) for size in range(2, providers + 1))
+    plan, inputs_of = result.plan, list(result.inputs_of.values())
+    lengths = [len(inputs.padded) for inputs in inputs_of]
+    work = sum(
+        engine_named(plan.engine_name).work(plan, lengths[:size], 0)
+        for size in range(2, providers + 1)
+    )
     assert sum(map(sum, result.progress.values())) == work
     received = Counter()
     for message in result.messages:
         received[message.step, message.receiver] += len(message.data)
-    assert max(received.values()) <= plan.engine.backlog(plan, seats[0].longest_list)
+    assert max(received.values()) <= engine_named(plan.engine_name).backlog(
+        plan, inputs_of[0].longest_list
+    )
 
 
 @pytest.mark.parametrize("providers", [2, 3])

@@ -35,9 +35,9 @@ def pair_faults(evaluator):
         "paillier",
         [range(16), range(8)],
         draw=lambda place, step: Draw(12, 12) if step else Draw(0, 0),
-        member=lambda seat, place: (evaluator, Curious)[place](seat),
+        member=lambda inputs, place: (evaluator, Curious)[place](inputs),
     )
-    (key,), first, second = keys, *result.seats.values()
+    (key,), first, second = keys, *result.inputs_of.values()
     n, ciphertexts = key.public.n, split(result.messages[-1].data, 512)
     plaintexts = key.decrypt(ciphertexts)
     held = [(entry == second.padded).all(axis=1).any() for entry in first.padded]
@@ -73,8 +73,8 @@ def test_a_newcomers_decryptions_look_alike_for_hits_and_misses(methods, safe):
             keys.append(super()._new_key())
             return keys[-1]
 
-    def member(seat, place):
-        return (Curious if place else weakened(ShareEvaluator, **methods))(seat, Tally(seat))
+    def member(inputs, place):
+        return (Curious if place else weakened(ShareEvaluator, **methods))(inputs, Tally(inputs))
 
     result = run("paillier", [range(4), range(2), range(2)], member=member)
     assert keys[0].public != keys[1].public
@@ -94,7 +94,7 @@ class Tallier:
     def step(self, members, noise, link):
         if len(members) == self._size:
             return self._tally.count(members, self._shares, noise, link)
-        return 0 if self._tally._seat.name == members[0] else None
+        return 0 if self._tally._inputs.name == members[0] else None
 
 
 def tally_faults(victim, twin):
@@ -104,12 +104,12 @@ def tally_faults(victim, twin):
     shares = [[rng.randrange(1, ORDER) for _ in sums] for _ in range(size - 1)]
     shares.append([(m - sum(rest)) % ORDER for m, *rest in zip(sums, *shares, strict=True)])
 
-    def member(seat, place):
+    def member(inputs, place):
         secrets[place] = elgamal.new_scalar()
         # The others know their own blinding and order, which is as good as having none.
         other = weakened(Tally, _shuffled=list, _blinding=lambda: 1)
         role = weakened(twin if place == victim else other, _new_secret=lambda: secrets[place])
-        return Tallier(role(seat), shares[place], size)
+        return Tallier(role(inputs), shares[place], size)
 
     def draw(place, step):
         return Draw(3 if place == victim else 0, 4)

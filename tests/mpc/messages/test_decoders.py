@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 
 from hushcount.party.hosting import opened
 from mpc.crypto import points
-from mpc.engines import ENGINE_NAMES
 from mpc.errors import HushcountError, InputError, ProtocolError, RefusedError
 from mpc.messages import codec
 from mpc.messages.codec import Description
@@ -25,14 +24,15 @@ from mpc.parties.federation import Federation, Party
 from mpc.parties.identity import Identity
 from mpc.parties.ids import IdRule
 from mpc.privacy.noise import Cost
-from mpc.privacy.ring_map import Stretches
+from mpc.privacy.ring_map import RingMap
 from mpc.privacy.window import RING, WHOLE
+from mpc.query.engine_traits import ENGINE_NAMES
 from mpc.query.plan import Plan
 from mpc.query.schema import ColumnType
 from mpc.wire import hushcount_pb2 as wire
 from providers.policy import Policy, policy_text
-from providers.queries.query_stream import Exchange
-from providers.queries.sealed_channel import Post
+from providers.queries.query_stream import QueryStream
+from providers.queries.sealed_channel import SealedChannel
 from tests.support.sites import GENEROUS, Site, numbered
 
 KEYS = [Identity.generate(name, datetime.now(UTC), 30) for name in ("north", "ada")]
@@ -43,7 +43,7 @@ DESCRIPTION = Description(
     {"age": ColumnType.INTEGER},
     "portable",
     Policy().terms(),
-    Stretches([0, 5], [(1.0, 1e-9), (0.0, 0.0)]),
+    RingMap([0, 5], [(1.0, 1e-9), (0.0, 0.0)]),
     "1.0",
 )
 #: With a setting of every kind.
@@ -244,13 +244,15 @@ def test_a_description(data):
         assert (description.terms.objection(PLAN, "pigeon", 1000) or "").isprintable()
 
 
-def post(name, peer, carry=None):
-    return Post(name, {peer: Seal(bytes(32))}, {peer: Seal(bytes(32))}, 1 << 20, carry, False)
+def channel(name, peer, carry=None):
+    return SealedChannel(
+        name, {peer: Seal(bytes(32))}, {peer: Seal(bytes(32))}, 1 << 20, carry, False
+    )
 
 
 def sealed():
     parcels = []
-    sender = post("north", "south", parcels.append)
+    sender = channel("north", "south", parcels.append)
     for data, last in ((b"first", False), (b"second", False), (b"", True)):
         sender.dispatch("south", Chunk(("north", "south"), data, last))
     return parcels
@@ -266,7 +268,7 @@ SEALED = sealed()
 )
 @example(SEALED, b"")
 def test_only_the_senders_parcels_in_their_order_are_taken(parcels, forged):
-    receiver, forgery = post("south", "north"), parsed(wire.Parcel, forged)
+    receiver, forgery = channel("south", "north"), parsed(wire.Parcel, forged)
     forgery.DiscardUnknownFields()
     for at, parcel in enumerate([*parcels, forgery]):
         if SEALED[at : at + 1] != [parcel]:
@@ -303,7 +305,7 @@ ANSWERS = {"open": "offer", "roster": "endorsement", "census": "census", "step":
 
 class Stream:
     def __init__(self, provider):
-        self.exchange = Exchange(provider, "ada", couriers=None)
+        self.exchange = QueryStream(provider, "ada", new_sender=None)
         self.exchange.start()
         self.replies, self.heard = self.exchange.replies(), {}
 

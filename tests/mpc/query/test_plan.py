@@ -3,10 +3,10 @@ from fractions import Fraction
 
 import pytest
 
-from mpc.engines import ENGINE_NAMES, engine_named
 from mpc.errors import ProtocolError
 from mpc.privacy.noise import NO_NOISE, Cost, Noise
 from mpc.privacy.window import WHOLE, Window
+from mpc.query.engine_traits import ENGINE_NAMES, traits_of
 from mpc.query.plan import MAX_PROVIDERS, Plan
 
 PLAN = Plan(bytes(16), ("a", "b"), "commutative", WHOLE, 0.7, 1e-9, noisy=True)
@@ -21,9 +21,9 @@ def releases(schedule):
 
 
 @pytest.mark.parametrize("same_people", [False, True])
-@pytest.mark.parametrize("engine", [name for name in ENGINE_NAMES if engine_named(name).private])
+@pytest.mark.parametrize("engine", [name for name in ENGINE_NAMES if traits_of(name).private])
 def test_the_releases_cost_exactly_the_budget(engine, same_people):
-    bits = engine_named(engine).key_sizes[0]
+    bits = traits_of(engine).key_sizes[0]
     for count in range(1, MAX_PROVIDERS + 1):
         plan = replace(PLAN, providers=names(count), engine_name=engine, key_bits=bits)
         schedule = plan.schedule(same_people)

@@ -12,7 +12,7 @@ from coordinator.accuracy.windows import least_asked
 from mpc.errors import BudgetError, InputError, ProtocolError
 from mpc.messages.codec import Description
 from mpc.privacy.noise import Cost
-from mpc.privacy.ring_map import Stretches
+from mpc.privacy.ring_map import RingMap
 from mpc.privacy.window import RING, WHOLE, Window
 from providers.accounts.ledger import Charge, Ledger, create_ledger
 from providers.policy import Allowance, Budget, Policy
@@ -201,22 +201,20 @@ def chosen(*providers):
 
 
 def test_the_least_asked_window_that_can_pay_is_chosen_at_random_among_equals():
-    plenty, fresh = Stretches.level((9.0, 1.0)), Stretches.level(0.0)
-    a = described(plenty, Stretches([0, 2 * CELL + 1, 6 * CELL], [4.0, 0.0, 1.0]))
-    b = described(
-        Stretches([0, 4 * CELL, 4 * CELL + 1], [(9.0, 1.0), (9.0, 0.0), (9.0, 1.0)]), fresh
-    )
+    plenty, fresh = RingMap.level((9.0, 1.0)), RingMap.level(0.0)
+    a = described(plenty, RingMap([0, 2 * CELL + 1, 6 * CELL], [4.0, 0.0, 1.0]))
+    b = described(RingMap([0, 4 * CELL, 4 * CELL + 1], [(9.0, 1.0), (9.0, 0.0), (9.0, 1.0)]), fresh)
     assert chosen(a, b) == {3, 5}
 
 
 def test_a_refund_does_not_attract_the_next_query():
     """A window was refunded because its sample was extreme, so preferring it would bias answers."""
-    left = Stretches([0, 3 * CELL, 4 * CELL], [(9.0, 1.0), (9.5, 1.0), (9.0, 1.0)])
-    assert chosen(described(left, Stretches.level(1.0))) == set(range(8))
+    left = RingMap([0, 3 * CELL, 4 * CELL], [(9.0, 1.0), (9.5, 1.0), (9.0, 1.0)])
+    assert chosen(described(left, RingMap.level(1.0))) == set(range(8))
 
 
 def test_any_of_billions_of_windows_can_be_chosen():
-    fresh = described(Stretches.level((1.0, 1.0)), Stretches.level(0.0))
+    fresh = described(RingMap.level((1.0, 1.0)), RingMap.level(0.0))
     starts = {least_asked(1000, [fresh], 1, 1e-9).start for _ in range(20)}
     assert len(starts) == 20
     assert all(start % 1000 == 0 for start in starts)

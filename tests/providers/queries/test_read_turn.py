@@ -71,7 +71,7 @@ def test_every_kind_of_reply_waits_for_the_end_of_a_turn(make_site, endless):
 
 
 def test_the_next_turn_waits_for_the_replies_that_the_last_one_held(endless):
-    shared, order, may_leave = read_turn.Turn(), [], threading.Event()
+    shared, order, may_leave = read_turn.ReadTurn(), [], threading.Event()
 
     def reply():
         with shared.replying():
@@ -95,7 +95,7 @@ def test_the_next_turn_waits_for_the_replies_that_the_last_one_held(endless):
 
 def test_a_long_turn_does_not_silence_a_daemon_for_good(monkeypatch):
     monkeypatch.setattr(read_turn, "SILENT_SECONDS", 0.01)
-    shared = read_turn.Turn()
+    shared = read_turn.ReadTurn()
     shared.acquire(60)
     with shared.replying():
         assert not shared.acquire(0)

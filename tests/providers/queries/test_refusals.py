@@ -59,7 +59,7 @@ def test_one_providers_refusal_costs_the_others_nothing(make_site, policy, optio
     with pytest.raises(hushcount.RefusedError, match=f"^b refused: .*{words}"):
         site.host().connect().count(all_of("ab"), **options)
     assert site.spent("a") == site.spent("b") == 0
-    assert site.journal("b")[-1]["event"] == "refused"
+    assert site.audit_log("b")[-1]["event"] == "refused"
 
 
 @contextmanager
@@ -125,7 +125,7 @@ def test_queries_an_hour_are_limited_and_so_is_their_log(make_site):
     for _ in range(5):
         with pytest.raises(hushcount.RefusedError, match="2 queries an hour"):
             site.connect().count("a.x = 1")
-    assert [entry["event"] for entry in site.journal("a")].count("refused") == 2
+    assert [entry["event"] for entry in site.audit_log("a")].count("refused") == 2
     assert site.folders["a"].log_path.stat().st_size < 11_000
     assert site.connect("bo").count("a.x = 1").budget_left == {"a": 7}
 
@@ -365,7 +365,7 @@ def test_the_audit_log_says_who_asked_what_and_keeps_their_text_inert(make_site)
     hostile = Compare('\x1b[2J\n{"event": "forged"}', Operator.EQUAL, 1)
     with pytest.raises(hushcount.InputError) as caught, opened_by_hand(site, hostile):
         pass
-    asked, closed, refused = site.journal("a")
+    asked, closed, refused = site.audit_log("a")
     assert (asked["analyst"], asked["condition"], closed["epsilon"]) == ("ada", "x = 12345", 1)
     assert refused["event"] == "refused"
     assert str(caught.value).isprintable()

@@ -20,12 +20,12 @@ from tests.support.sites import GENEROUS, Site, all_of, eventually, numbered
 
 ROUTES = ["direct", "relay"]
 #: Short for the tests' sake, and still 8 of a healthy party's heartbeats.
-SILENCE = 4
+ZERO_SUM = 4
 
 
 @pytest.fixture(scope="module")
 def trio(tmp_path_factory):
-    policy = f"{GENEROUS}[limits]\nsilence_seconds = {SILENCE}\n"
+    policy = f"{GENEROUS}[limits]\nsilence_seconds = {ZERO_SUM}\n"
     with Site(tmp_path_factory.mktemp("trio"), TRIO, policy=policy) as site:
         assert faults.still_answers(site.spawn(), "direct")
         yield site
@@ -35,7 +35,7 @@ def trio(tmp_path_factory):
 @pytest.mark.parametrize("fault", ["kill", "freeze"])
 @pytest.mark.parametrize(("phase", "victim"), list(zip(PHASES, "abcab", strict=True)))
 def test_a_lost_provider_is_named_and_the_next_query_works(trio, phase, victim, fault, route):
-    faults.lose_a_provider(trio, victim, fault, phase, route, SILENCE)
+    faults.lose_a_provider(trio, victim, fault, phase, route, ZERO_SUM)
 
 
 @pytest.mark.parametrize("route", ROUTES)
@@ -49,7 +49,7 @@ def test_a_provider_frozen_before_the_query_is_named(trio):
     faults.strike(pid := trio.daemons["b"].process.pid, "freeze")
     try:
         with pytest.raises(hushcount.UnavailableError, match=r"b at 127\S+ does not answer"):
-            trio.connect(patience=SILENCE).count(all_of("abc"))
+            trio.connect(patience=ZERO_SUM).count(all_of("abc"))
     finally:
         os.kill(pid, signal.SIGCONT)
 
@@ -69,10 +69,10 @@ def test_an_answer_survives_a_provider_that_dies_before_its_bill(make_site):
 
 def test_a_slow_provider_is_waited_for(make_site, monkeypatch):
     select = Snapshot.select
-    monkeypatch.setattr(Snapshot, "select", lambda *a: time.sleep(2 * SILENCE) or select(*a))
-    policy = f"{GENEROUS}[limits]\nsilence_seconds = {SILENCE}\n"
+    monkeypatch.setattr(Snapshot, "select", lambda *a: time.sleep(2 * ZERO_SUM) or select(*a))
+    policy = f"{GENEROUS}[limits]\nsilence_seconds = {ZERO_SUM}\n"
     site = make_site({"a": numbered(5), "b": numbered(9)}, policy=policy).host()
-    assert site.connect(patience=SILENCE).count(all_of("ab"), no_noise=True).estimate == 5
+    assert site.connect(patience=ZERO_SUM).count(all_of("ab"), no_noise=True).estimate == 5
 
 
 @pytest.mark.parametrize("engine", ["commutative", "paillier"])

@@ -26,7 +26,7 @@ RUNS = 10
 
 
 @dataclass(frozen=True)
-class Bench:
+class Setting:
     images: Path
     data: Path
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(2016))
