@@ -89,6 +89,7 @@ def check_point(point: bytes) -> None:
     """Refuse all but the canonical form of a point of prime order.
 
     A part of small order in the opening would show in the reply wherever the choice is 1.
+    PyNaCl lets some such points through before 1.6.2.
     """
     if not sodium.crypto_core_ed25519_is_valid_point(point):
         raise ProtocolError("an oblivious transfer's point is not in the curve's prime-order group")

@@ -24,7 +24,7 @@ _PIECE_BYTES = 16
 _PIECE = np.dtype((np.void, _PIECE_BYTES))
 
 #: Pieces hashed at a time, so that each step finds the last one's result in the cache.
-_BATCH_PIECES = 1 << 13
+_BATCH_PIECES = 1 << 15
 
 
 def session_digest(context: bytes, opening: bytes, reply: bytes) -> bytes:
