@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from sqlglot import exp
@@ -49,6 +49,7 @@ _FORMS: Mapping[Operator, tuple[Operator, Operator, Callable[[Any, Any], bool]]]
     Operator(">"): (Operator("<="), Operator("<"), operator.gt),
     Operator(">="): (Operator("<"), Operator("<="), operator.ge),
 }
+_WHERE_ONLY = "A subquery belongs in the WHERE."
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Name:
 
     provider: str | None
     column: str
+    #: In a subquery, whether it belongs to the query around it.
+    is_outside: bool = False
 
     def __str__(self) -> str:
         return f"{self.provider}.{self.column}" if self.provider else self.column
@@ -86,15 +89,39 @@ class Group:
     parts: tuple[Condition, ...]
 
 
-Condition: TypeAlias = Test | Group
+@dataclass(frozen=True)
+class Search:
+    """That the person has, or has not, a row at this provider that meets the condition."""
+
+    provider: str
+    condition: Condition
+    wanted: bool = True
+
+
+Condition: TypeAlias = Test | Group | Search
+
+ALWAYS = Group(True, ())
+
+
+def leaves(condition: Condition) -> Iterator[Test | Search]:
+    if isinstance(condition, Group):
+        for part in condition.parts:
+            yield from leaves(part)
+    else:
+        yield condition
 
 
 def tests(condition: Condition) -> Iterator[Test]:
-    if isinstance(condition, Test):
-        yield condition
-    else:
-        for part in condition.parts:
-            yield from tests(part)
+    """Those on the row at hand, and so not those inside a `Search`."""
+    return (leaf for leaf in leaves(condition) if isinstance(leaf, Test))
+
+
+def names(condition: Condition) -> list[Name]:
+    return list(dict.fromkeys(name for test in tests(condition) for name in test.names))
+
+
+def searches(condition: Condition) -> bool:
+    return any(isinstance(leaf, Search) for leaf in leaves(condition))
 
 
 def conjuncts(condition: Condition) -> tuple[Condition, ...]:
@@ -104,6 +131,8 @@ def conjuncts(condition: Condition) -> tuple[Condition, ...]:
 def bound(condition: Condition, columns: Mapping[Name, Column]) -> Predicate:
     if isinstance(condition, Test):
         return condition.build(*(columns[name] for name in condition.names))
+    if isinstance(condition, Search):
+        raise TypeError("a search is not a predicate on one row")
     return combined(condition.every, (bound(part, columns) for part in condition.parts))
 
 
@@ -148,15 +177,17 @@ class Reader:
             return Test((self._name(node),), lambda column: _flag(column, truth))
         if isinstance(node, exp.Boolean | exp.Null):
             return _constant(literals.literal(node) is truth)
+        if isinstance(node, exp.Exists):
+            raise unsupported(node, _WHERE_ONLY)
         raise unsupported(node, "Write a condition, such as census.age >= 30.")
 
     def _compare(self, left: Node, sign: Operator, right: Node, truth: bool) -> Condition:
         sign = sign if truth else _FORMS[sign][0]
         left, right = unwrapped(left), unwrapped(right)
         if isinstance(left, exp.Column) and isinstance(right, exp.Column):
-            names = self._name(left), self._name(right)
+            pair = self._name(left), self._name(right)
             equates = sign is Operator.EQUAL
-            return Test(names, lambda a, b: CompareColumns(a.name, sign, b.name), equates)
+            return Test(pair, lambda a, b: CompareColumns(a.name, sign, b.name), equates)
         if isinstance(right, exp.Column):
             return self._compare(right, _FORMS[sign][1], left, True)
         value = literals.literal(right)
@@ -170,9 +201,11 @@ class Reader:
             return _constant(False)
         if type(value) is not type(other):
             raise unsupported(right.parent or right, "Compare values of the same type.")
-        return _constant(_FORMS[sign][2](other, value))
+        return _constant(compares(sign, other, value))
 
     def _in(self, node: exp.In, truth: bool) -> Condition:
+        if node.args.get("query"):
+            raise unsupported(node, _WHERE_ONLY)
         require_only(node, "this", "expressions")
         subject = unwrapped(node.this)
         items = [unwrapped(item) for item in node.expressions]
@@ -229,6 +262,10 @@ class Reader:
         return _group(False, (equal, missing))
 
 
+def compares(sign: Operator, left: object, right: object) -> bool:
+    return _FORMS[sign][2](left, right)
+
+
 def _group(every: bool, parts: Iterable[Condition]) -> Condition:
     flat = tuple(
         inner
@@ -248,6 +285,8 @@ def _stated(condition: Condition, holds: bool) -> Condition:
         return condition
     if isinstance(condition, Group):
         return _group(not condition.every, (_stated(part, False) for part in condition.parts))
+    if isinstance(condition, Search):
+        return replace(condition, wanted=not condition.wanted)
     build = condition.build
     return Test(condition.names, lambda *columns: _opposite(build(*columns)))
 

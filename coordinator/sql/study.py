@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TypeAlias
 
-from mpc.query.predicate import Predicate, Value
+from mpc.query.predicate import EVERYONE, Predicate, Value
 from mpc.query.schema import ColumnType
 from mpc.query.tasks import MeasureKind
 
@@ -48,6 +48,8 @@ class Case:
     conditions: tuple[Predicate, ...]
     #: One more than the conditions. None is NULL. A measure's are all `Decimal`.
     results: tuple[Value | Decimal | None, ...]
+    #: The type of the results. It also tells 1 from TRUE, which are equal in Python.
+    kind: ColumnType = ColumnType.NUMBER
 
 
 Operand: TypeAlias = Column | Case
@@ -58,6 +60,13 @@ class Measure:
     kind: MeasureKind
     #: None for a count.
     operand: Operand | None = None
+
+
+@dataclass(frozen=True)
+class Sort:
+    by: Operand | Measure
+    descending: bool = False
+    nulls_first: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,3 +86,9 @@ class Study:
     measures: tuple[Measure, ...] = (Measure(MeasureKind.COUNT),)
     #: The answer's columns, by name.
     outputs: Mapping[str, Operand | Measure] = field(default_factory=dict)
+    #: What a cell must meet to be shown. Its columns are the names in `tested`.
+    having: Predicate = EVERYONE
+    tested: Mapping[str, Operand | Measure] = field(default_factory=dict)
+    order: tuple[Sort, ...] = ()
+    limit: int | None = None
+    offset: int = 0

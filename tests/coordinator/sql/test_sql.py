@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from sqlglot.tokens import Tokenizer
 
 from coordinator.sql.parser import parse
-from coordinator.sql.syntax import MAX_PARENTHESES, MAX_QUERY_LENGTH
+from coordinator.sql.syntax import MAX_QUERY_LENGTH
+from coordinator.sql.vetting import MAX_PARENTHESES
 from mpc.errors import InputError
 from mpc.messages.predicate_wire import decode, encode
 from mpc.query.predicate import (
@@ -151,9 +152,6 @@ def test_any_keyword_may_name_a_provider_or_a_column():
         ("tax.income = ‘high’", "curly quotes"),
         ("tax.income = 'high", "never closed"),
         ("tax.income = '\udcff'", "not valid Unicode"),
-        ("census.age > 1 OR tax.income = 'x'", r"OR across providers \(census, tax\)"),
-        ("NOT (census.alive AND tax.income = 'x')", "OR across providers"),
-        ("census.alive AND tax.zip = '1' OR tax.zip = '2'", "OR across providers"),
         ("census.zip = tax.zip", "no provider sees another's columns"),
         (f"{JOINED} WHERE census.zipp = tax.zipp", "no provider sees another's columns"),
         ("census.age >", "syntax error"),
@@ -175,7 +173,8 @@ def test_any_keyword_may_name_a_provider_or_a_column():
         ("census.age = CAST(1 AS INT)", "functions"),
         ("census.born > CURRENT_DATE", "Write the date out"),
         ("census.born > DATE '2023-02-29'", "not a date"),
-        ("census.age IN (SELECT 1)", "subqueries"),
+        ("census.age IN (SELECT 1)", "needs FROM"),
+        ("census.age = (SELECT 1)", "subqueries"),
         ("census.zip LIKE census.country", "pattern in single quotes"),
         ("census.zip LIKE 'a!' ESCAPE '!'", "escape character"),
         ("census.zip LIKE 'a' ESCAPE '!!'", "one character"),
@@ -183,14 +182,12 @@ def test_any_keyword_may_name_a_provider_or_a_column():
         ("x.census.age = 1", "not supported"),
         ("DROP TABLE census", "not supported"),
         ("SELECT * FROM census", r"COUNT\(\*\)"),
-        ("SELECT COUNT(*), COUNT(*) FROM census", "one count"),
+        ("SELECT COUNT(*), COUNT(*) FROM census", "would be called 'count'"),
         ("SELECT COUNT(NULL) FROM census", r"COUNT\(\*\)"),
         ("SELECT DISTINCT COUNT(*) FROM census", "not supported"),
         ("SELECT COUNT(*)", "needs FROM"),
         (f"{JOINED} WHERE", "syntax error"),
-        (f"{JOINED} GROUP BY age", "once for each group"),
         (f"{JOINED} WHERE alive WHERE age > 1", "one WHERE"),
-        (f"{JOINED} LIMIT 1", "leave this out"),
         (f"{JOINED} UNION {JOINED}", "not supported"),
         (f"{JOINED} WHERE clinic.sex = 'x'", "not joined"),
         (f"{JOINED} JOIN tax t USING (id)", "joined twice"),
@@ -199,7 +196,7 @@ def test_any_keyword_may_name_a_provider_or_a_column():
         (f"{JOINED} JOIN clinic ON TRUE", "clinic is not joined"),
         *[
             (f"{JOINED} {kind} JOIN clinic USING (id)", "not supported")
-            for kind in ("LEFT", "RIGHT", "FULL OUTER", "ANTI", "SEMI", "NATURAL", "ASOF")
+            for kind in ("RIGHT", "FULL OUTER", "ANTI", "SEMI", "NATURAL", "ASOF")
         ],
         pytest.param("(" * 5000 + "census.alive" + ")" * 5000, "parentheses", id="deep"),
         pytest.param("NOT " * 2000 + "census.alive", "too deeply", id="nots"),
@@ -221,6 +218,12 @@ def test_refused_before_any_schema_is_needed(text, message):
         ("tax.person_id IS NULL", "ID column is never offered"),
         ("tax.code = 1", "ambiguous"),
         (f"{JOINED} WHERE zip = '1'", "ambiguous"),
+        ("census.age > 1 OR tax.income = 'x'", "OR across providers needs the shares engine"),
+        ("NOT (census.alive AND tax.income = 'x')", "OR across providers"),
+        ("census.alive AND tax.zip = '1' OR tax.zip = '2'", "OR across providers"),
+        (f"{JOINED} GROUP BY age", "GROUP BY needs the shares engine"),
+        (f"{JOINED} LIMIT 1", "LIMIT needs"),
+        (f"{JOINED} LEFT JOIN clinic USING (id)", "LEFT JOIN needs"),
         (f"{JOINED} WHERE age > 1 OR income = 'x'", "OR across providers"),
         ("census.age = '30'", "census: the integer column 'age' .* without quotes"),
         ("census.zip IN ('1', 2)", "single quotes"),

@@ -1,0 +1,217 @@
+"""Lets only the words and symbols of our language through, and only in its order.
+
+sqlglot reads many dialects, and forgives much: a stray comma, a WHEN with no THEN, clauses in any
+order. What it forgives leaves no mark on its tree, so it has to be refused beforehand.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+from coordinator.sql.tokens import (
+    BEFORE_OPERAND,
+    NAMES,
+    RESERVED,
+    VALUES,
+    Token,
+    TokenType,
+    kind_at,
+    syntax_error,
+    types,
+)
+from mpc.errors import InputError, printable
+from mpc.query.plan import MAX_PROVIDERS
+
+MAX_PARENTHESES = 30
+
+MANUAL = "docs/sql.md lists what a query may hold."
+NO_ARITHMETIC = "A query cannot do arithmetic: ask for the parts, and work it out from the answer."
+
+_FUNCTIONS = ("COUNT", "SUM", "AVG")
+_GRAMMAR = (
+    RESERVED
+    | NAMES
+    | BEFORE_OPERAND
+    | types("R_PAREN DOT DASH PLUS STAR LEFT FULL OUTER EXISTS END ASC DESC LIMIT OFFSET")
+)
+_MOMENTS = types("DATE TIMESTAMP DATETIME")
+_OPERAND = VALUES | NAMES | _MOMENTS | types("L_PAREN DASH PLUS DOT NOT CASE EXISTS")
+_AFTER_LIMIT = types("LIMIT OFFSET R_PAREN") | {None}
+_AFTER_SORT = _AFTER_LIMIT | types("COMMA")
+#: What may come next. None is the query's end.
+_FOLLOWERS: dict[TokenType, Collection[TokenType | None]] = {
+    **dict.fromkeys(BEFORE_OPERAND, _OPERAND),
+    **dict.fromkeys(VALUES | NAMES | types("END"), (_GRAMMAR - VALUES) | {TokenType.FIRST, None}),
+    **dict.fromkeys(types("IN USING EXISTS"), types("L_PAREN")),
+    **dict.fromkeys(types("INNER CROSS OUTER"), types("JOIN")),
+    **dict.fromkeys(types("LEFT FULL"), types("JOIN OUTER")),
+    **dict.fromkeys(types("ASC DESC"), _AFTER_SORT | types("VAR")),
+    TokenType.SELECT: _OPERAND | types("STAR DISTINCT"),
+    TokenType.L_PAREN: _OPERAND | types("STAR DISTINCT SELECT"),
+    TokenType.DISTINCT: _OPERAND | types("FROM STAR"),
+    TokenType.NOT: _OPERAND | types("IN LIKE ILIKE BETWEEN DISTINCT UNKNOWN"),
+    TokenType.IS: types("NOT NULL TRUE FALSE UNKNOWN DISTINCT"),
+    TokenType.ESCAPE: types("STRING"),
+    TokenType.PLUS: types("NUMBER DOT"),
+    TokenType.DOT: types("NUMBER IDENTIFIER STAR"),
+    TokenType.CASE: _OPERAND | types("WHEN"),
+    TokenType.GROUP_BY: _OPERAND | types("ALL"),
+    TokenType.ALL: _AFTER_LIMIT | types("HAVING ORDER_BY"),
+}
+_LOW_END = re.compile(
+    r"((L_PAREN|DASH|PLUS) )*(VAR L_PAREN (DISTINCT )?)?"
+    r"(IDENTIFIER DOT |DOT |DATE |DATETIME |TIMESTAMP )?\w+ (R_PAREN )*AND"
+)
+_ADVICE = {
+    types("RIGHT"): "Swap the providers, and write LEFT JOIN.",
+    types("ANTI SEMI"): "Write EXISTS or NOT EXISTS in the WHERE.",
+    types("NATURAL ASOF"): "Join with JOIN … USING (id).",
+    types("FETCH"): "Write LIMIT.",
+    types("FILTER"): "Write a condition inside SUM, as in SUM(census.age >= 65).",
+    types("OVER WINDOW QUALIFY"): "There are no window functions: use GROUP BY.",
+    types("ROLLUP CUBE GROUPING_SETS"): "Ask for each grouping in a query of its own.",
+    types("SLASH MOD"): NO_ARITHMETIC,
+    types("SEMICOLON"): "Ask one query at a time.",
+    types("CURRENT_DATE CURRENT_TIMESTAMP INTERVAL"): "Write the date out, as '2024-01-31'.",
+}
+
+#: A SELECT's clauses, in order. The last two may swap.
+_CLAUSES = [TokenType[name] for name in ("SELECT", "FROM", "WHERE", "GROUP_BY", "HAVING")]
+_CLAUSES += [TokenType.ORDER_BY, TokenType.LIMIT, TokenType.OFFSET]
+_PAGING = types("LIMIT OFFSET")
+#: For each word of a CASE, those that may be the one before it.
+_CASE_WORDS = {
+    TokenType.WHEN: types("CASE THEN"),
+    TokenType.THEN: types("WHEN"),
+    TokenType.ELSE: types("THEN"),
+    TokenType.END: types("THEN ELSE"),
+}
+_IN_CASE = types("CASE WHEN THEN ELSE")
+_WITHOUT_ALIASES = _IN_CASE | types("GROUP_BY HAVING ORDER_BY")
+_ENDS_OPERAND = VALUES | NAMES | types("R_PAREN END ASC DESC")
+
+
+def vet(tokens: list[Token], text: str) -> None:
+    _vet_words(tokens, text)
+    for at, token in enumerate(tokens):
+        allowed = _FOLLOWERS.get(token.token_type)
+        if allowed is not None and kind_at(tokens, at + 1) not in allowed:
+            raise syntax_error(text[: tokens[min(at + 1, len(tokens) - 1)].end + 1])
+    _vet_structure(tokens, text)
+    if sum(token.token_type is TokenType.JOIN for token in tokens) >= MAX_PROVIDERS:
+        raise InputError(f"a query takes at most {MAX_PROVIDERS} providers.")
+
+
+def _vet_words(tokens: list[Token], text: str) -> None:
+    depth = 0
+    for at, token in enumerate(tokens):
+        kind, before, after = token.token_type, kind_at(tokens, at - 1), kind_at(tokens, at + 1)
+        word = printable(text[token.start : token.end + 1], 40)
+        depth += (kind is TokenType.L_PAREN) - (kind is TokenType.R_PAREN)
+        if depth > MAX_PARENTHESES:
+            raise InputError(f"the query nests over {MAX_PARENTHESES} parentheses. Flatten it.")
+        if (kind is TokenType.SELECT and at) and (
+            before is not TokenType.L_PAREN or kind_at(tokens, at - 2) not in types("EXISTS IN")
+        ):
+            raise InputError("a query has one SELECT, and subqueries only after EXISTS or IN.")
+        if (
+            kind in NAMES | _MOMENTS
+            and after is TokenType.L_PAREN
+            and word.upper() not in _FUNCTIONS
+        ):
+            raise InputError(
+                f"functions, such as {word}(…), are not supported, except COUNT, SUM and AVG. "
+                "Use the column itself, or a CASE."
+            )
+        if not (
+            kind in _GRAMMAR
+            or (kind in _MOMENTS and after is TokenType.STRING)
+            or (word.upper() == "UNKNOWN" and before in (TokenType.IS, TokenType.NOT))
+            or (kind is TokenType.ALL and before is TokenType.GROUP_BY)
+            or (kind is TokenType.FIRST and _places_nulls(tokens, at - 1))
+        ):
+            advice = next((said for kinds, said in _ADVICE.items() if kind in kinds), MANUAL)
+            raise InputError(f"`{word}` is not supported in a query. {advice}")
+        if set(word) & set("‘’“”") and text[token.start] not in "'\"`":
+            raise InputError("the query has curly quotes. Write text in straight ones: 'Male'.")
+        if kind is TokenType.BETWEEN:
+            following = " ".join(one.token_type.name for one in tokens[at + 1 : at + 16])
+            if not _LOW_END.match(following):
+                raise InputError("BETWEEN needs two values or columns, with AND between them.")
+        if kind is TokenType.PLUS and before in _ENDS_OPERAND:
+            raise InputError(f"`+` is not supported between values. {NO_ARITHMETIC}")
+        if kind in _PAGING and not (
+            after is TokenType.NUMBER
+            and re.fullmatch("[0-9]{1,18}", tokens[at + 1].text)
+            and kind_at(tokens, at + 2) in _AFTER_LIMIT
+        ):
+            raise InputError(f"{kind.name} takes one whole number, as in LIMIT 10 OFFSET 20.")
+
+
+def _vet_structure(tokens: list[Token], text: str) -> None:
+    # For the query, and each parenthesis and CASE that is open: the keywords that it has had.
+    levels: list[list[TokenType | None]] = [[None]]
+    for at, token in enumerate(tokens):
+        kind, before, seen = token.token_type, kind_at(tokens, at - 1), levels[-1]
+        fits = True
+        if kind is TokenType.L_PAREN:
+            levels.append([kind])
+        elif kind is TokenType.R_PAREN:
+            fits = levels.pop()[0] is TokenType.L_PAREN
+        elif kind is TokenType.CASE:
+            if any(level[0] is kind for level in levels):
+                raise InputError("a CASE inside a CASE is not supported. Give it more WHENs.")
+            levels.append([kind])
+        elif kind in _CASE_WORDS:
+            fits = seen[-1] in _CASE_WORDS[kind]
+            seen.append(kind)
+            if kind is TokenType.END:
+                levels.pop()
+        elif kind in _CLAUSES and (before, kind) != (TokenType.DISTINCT, TokenType.FROM):
+            if kind is TokenType.SELECT and any(kind in level[:2] for level in levels[1:]):
+                raise InputError("a subquery inside a subquery is not supported. Use AND.")
+            fits = seen[0] is not TokenType.CASE
+            if fits:
+                _require_in_order(kind, seen)
+            seen.append(kind)
+        elif kind in (TokenType.ASC, TokenType.DESC, TokenType.FIRST):
+            fits = seen[-1] is TokenType.ORDER_BY
+        elif kind is TokenType.COMMA:
+            fits = seen[-1] not in (*_IN_CASE, TokenType.WHERE, TokenType.HAVING)
+        elif kind in NAMES and before in _ENDS_OPERAND and seen[-1] in _WITHOUT_ALIASES:
+            fits = seen[-1] is TokenType.ORDER_BY and (
+                _places_nulls(tokens, at) or _places_nulls(tokens, at - 1)
+            )
+        if not fits:
+            raise syntax_error(text[: token.end + 1])
+    if len(levels) > 1:
+        raise syntax_error(text)
+
+
+def _require_in_order(clause: TokenType, seen: list[TokenType | None]) -> None:
+    name = clause.name.replace("_", " ")
+    if clause is not TokenType.SELECT and TokenType.SELECT not in seen:
+        raise InputError(
+            f"{name} is not supported here. It is a clause of a SELECT, as in "
+            "SELECT sex, COUNT(*) FROM census WHERE age >= 30 GROUP BY sex."
+        )
+    if clause in seen:
+        advice = "Join its conditions with AND." if name in ("WHERE", "HAVING") else MANUAL
+        raise InputError(f"a query may have one {name}. {advice}")
+    later = set(_CLAUSES[_CLAUSES.index(clause) :]).intersection(seen)
+    if later and clause not in _PAGING:
+        raise InputError(
+            f"{name} comes too late. The order is SELECT, FROM, WHERE, GROUP BY, HAVING, "
+            "ORDER BY, LIMIT."
+        )
+
+
+def _places_nulls(tokens: list[Token], at: int) -> bool:
+    """Whether NULLS FIRST or NULLS LAST starts here, and ends an item of an ORDER BY."""
+    pair = tokens[max(at, 0) : at + 2]
+    return (
+        [token.text.upper() for token in pair] in (["NULLS", "FIRST"], ["NULLS", "LAST"])
+        and all(token.token_type in (TokenType.VAR, TokenType.FIRST) for token in pair)
+        and kind_at(tokens, at + 2) in _AFTER_SORT
+    )
