@@ -82,7 +82,7 @@ def radius(terms: Sequence[tuple[float, Term]], risk: float) -> float:
     excess = chances[::-1].cumsum().cumsum()[:-1]
     bounds = excess / (risk - SLACK) - np.arange(1, len(chances))
     top = len(chances) - 1 + float(bounds.min(initial=0.0))
-    return max(0.0, least + step * top + 1e-9 * span)
+    return max(0.0, least + min(step * top, span) + 1e-9 * span)
 
 
 def _shortened(values: Reals, chances: Reals, deviation: float) -> Term:

@@ -105,8 +105,8 @@ class _Whole:
         short, long = np.zeros(_PIECES), np.full(_PIECES, enough)
         for _ in range(9):
             middle = (short + long) / 2
-            first_above = ((middle / step)[:, None] - offsets).astype(np.intp)
-            holds = at_least.take(first_above, mode="clip") @ chances <= allowed
+            first_above = ((middle / step)[:, None] - offsets).clip(0, len(values))
+            holds = at_least[first_above.astype(np.intp)] @ chances <= allowed
             short, long = np.where(holds, short, middle), np.where(holds, middle, long)
         radii: Reals = np.concatenate([long[::-1], long]) * (1 + 1e-9)
         return radii
