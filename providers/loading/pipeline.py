@@ -24,7 +24,7 @@ from providers.loading.scratch import publish, scratch_beside
 from providers.loading.sources.opening import open_source
 from providers.loading.summary import Remarks, Summary, counted
 from providers.loading.survey import Batch, Survey
-from providers.loading.timing import remark_on_timing
+from providers.loading.timing import Spread, remark_on_timing
 from providers.loading.writer import Census, Writer
 from providers.policy import Policy
 from providers.store.layout import StoreInfo, placement
@@ -89,16 +89,17 @@ def load(
             writer.finish(
                 info, lambda share: report("Sorting", int(share * survey.kept), survey.kept)
             )
+            spread = Spread.of(writer, population or census.people) if policy else None
         report("Sorting", survey.kept, survey.kept)
         publish(built, target)
     _remark_on(census, survey.kept, id_rule, remarks)
     offered = (policy or Policy()).offered(info)
     if earlier:
         remark_on_changes((policy or Policy()).offered(earlier), offered, remarks)
-    if policy:
+    if policy and spread:
         texts = [c for c in survey.columns if offered.get(c.name) is ColumnType.TEXT]
         longest = {column.name: column.longest for column in texts}
-        remark_on_timing(policy.timing, census, survey.kept, longest, remarks)
+        remark_on_timing(policy.timing, census, spread, longest, remarks)
     return Summary(
         rows=survey.rows,
         people=census.people,

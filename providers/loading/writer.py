@@ -91,6 +91,16 @@ class Writer:
         # Closing would checkpoint too, but would keep quiet about a full disk.
         self._db.execute("CHECKPOINT")
 
+    def rows_by_arc(self, bits: int) -> NDArray[np.int64]:
+        """The rows in each of 2^bits equal arcs of the ring, once `finish` has run."""
+        found = self._db.execute(
+            f"SELECT position >> {64 - bits}, count(*) FROM facts GROUP BY ALL"
+        ).fetchnumpy()
+        arcs, counts = map(np.asarray, found.values())
+        rows = np.zeros(1 << bits, np.int64)
+        rows[arcs] = counts
+        return rows
+
     def close(self) -> None:
         self._db.close()
 
