@@ -46,11 +46,12 @@ def read_json(path: Path, encoding: str, is_array: bool, remarks: Remarks) -> Ta
     unit = "item" if is_array else "line"
     read = _items if is_array else _lines
     # A key may first appear in the last record.
-    names: dict[str, None] = {}
+    names: dict[str, int] = {}
     count = 0
     for number, record in read(path, encoding, remarks):
         count += 1
-        names.update(dict.fromkeys(_cells(record, unit, number)))
+        if not (cells := _cells(record, unit, number)).keys() <= names.keys():
+            names |= {name: number for name in cells if name not in names}
         if len(names) > MOST_COLUMNS:
             raise InputError(
                 f"By {unit} {number} there are over {MOST_COLUMNS:,} different keys. "
@@ -66,7 +67,7 @@ def read_json(path: Path, encoding: str, is_array: bool, remarks: Remarks) -> Ta
 
     kind = "JSON" if is_array else "JSON Lines"
     return Table(
-        list(names),
+        _public_names(names, unit),
         rows(),
         f"{kind}, {encoding}",
         unit,
@@ -74,6 +75,25 @@ def read_json(path: Path, encoding: str, is_array: bool, remarks: Remarks) -> Ta
         keyed=True,
         expected=lambda _: count,
     )
+
+
+def _public_names(first_seen: dict[str, int], unit: str) -> list[str]:
+    """Each follows from its own key alone. A number for its place would follow others' keys."""
+    keys: dict[str, str] = {}
+    for key, number in first_seen.items():
+        name = key[:LONGEST_NAME].rstrip() or "column_1"
+        if (other := keys.setdefault(name, key)) != key:
+            cause = (
+                f"A name is cut to {LONGEST_NAME} characters, and they end "
+                f"{quoted(other[-30:])} and {quoted(key[-30:])}"
+                if key and other
+                else "An empty key is given that name"
+            )
+            raise InputError(
+                f"A key on {unit} {first_seen[other]} and another on {unit} {number} would both be "
+                f"the column {quoted(name)}. {cause}. Rename one."
+            )
+    return list(keys)
 
 
 def _lines(path: Path, encoding: str, remarks: Remarks) -> Iterator[tuple[int, object]]:
@@ -114,9 +134,6 @@ def _cells(record: object, unit: str, number: int) -> dict[str, str]:
             if isinstance(value, _Object):
                 pending.append((f"{name}_", value))
                 continue
-            if not 0 < len(name) <= LONGEST_NAME:
-                # Named here and not by its place, which would follow other records' keys.
-                name = name[:LONGEST_NAME].rstrip() or "column_1"
             if name in cells:
                 raise InputError(
                     f"{unit.capitalize()} {number} has the key {quoted(name)} twice. Rename one."

@@ -103,5 +103,21 @@ def test_a_value_under_no_heading(loader):
 
 def test_no_name_follows_the_place_of_another_persons_key(loader):
     lines = [{"id": n, "": n, "k" * 200: n} for n in range(30)]
-    loader("\n".join(map(json.dumps, [{"id": "z", "own": 1, "k" * 199: 1}, *lines])))
+    loader("\n".join(map(json.dumps, [{"id": "z", "own": 1, "j" * 199: 1}, *lines])))
     assert offered(loader) == ["column_1", "k" * 128]
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd", "words"),
+    [
+        ("k" * 128 + "a", "k" * 128 + "b", "128 characters"),
+        ("k" * 128, "k" * 129, "128 characters"),
+        ("column_1", "", "empty key"),
+    ],
+    ids=["both cut", "one cut", "empty"],
+)
+def test_two_keys_never_become_one_column(loader, usual, odd, words):
+    lines = [{"id": n, usual: n} for n in range(30)]
+    for last in ({odd: 1}, {usual: 1, odd: 1}):
+        said = loader.refusal("\n".join(map(json.dumps, [*lines, {"id": "z"} | last])))
+        assert "line 1 " in said and "line 31" in said and words in said
