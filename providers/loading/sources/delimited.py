@@ -9,10 +9,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from mpc.errors import InputError
 from providers.loading.options import LoadOptions
-from providers.loading.sources.grid import HEAD_ROWS, filled, find_header, no_header, tabulate
+from providers.loading.sources.grid import tabulate
+from providers.loading.sources.header import HEAD_ROWS, Head, extent, filled, no_header
 from providers.loading.summary import Remarks
 from providers.loading.table import Row, Table, quoted
 
@@ -80,16 +82,43 @@ def _choose_separator(lines: list[str], before: int, options: LoadOptions) -> st
             return best[0]
         # Nothing fits, or one name would fit anything: let the width check speak.
         return max(heads, key=lambda s: min((len(c) for _, c in heads[s] if c), default=0))
-    widths = {
-        separator: len(head[at][1])
-        for separator, head in heads.items()
-        if (at := find_header(head, options)) is not None
-    }
-    if widths:
-        return max(widths, key=widths.__getitem__)
+    if chosen := _by_header(heads, options):
+        return chosen
     if len(faults) == len(heads) and not all(heads.values()):
         raise faults[0]
     raise no_header(max(heads.values(), key=lambda h: sum(len(c) for _, c in h)), options)
+
+
+class _Split(NamedTuple):
+    """The header that one separator reveals."""
+
+    line: int
+    width: int
+    separator: str
+    #: Whether other people's rows are as wide.
+    is_borne_out: bool
+
+
+def _by_header(heads: dict[str, list[Row]], options: LoadOptions) -> str | None:
+    """The widest header wins, but one person's value, such as `WA;ID;OR`, is no header."""
+    splits = filter(None, (_split(rows, separator, options) for separator, rows in heads.items()))
+    best = None
+    for split in sorted(splits, key=lambda split: split.line):
+        if best is None or (split.line == best.line and split.width > best.width):
+            best = split
+        elif split.is_borne_out and split.width > best.width:
+            is_a_row = len(dict(heads[best.separator]).get(split.line, ())) == best.width > 1
+            best = best if is_a_row else split
+    return best.separator if best else None
+
+
+def _split(rows: list[Row], separator: str, options: LoadOptions) -> _Split | None:
+    head = Head(rows, options)
+    if head.at is None:
+        return None
+    line, names = rows[head.at]
+    least = 2 if options.pad_short_rows else extent(names)
+    return _Split(line, len(names), separator, head.most_below(head.at, lambda c: len(c) >= least))
 
 
 def _records(

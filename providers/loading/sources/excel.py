@@ -22,7 +22,8 @@ from python_calamine import (
 
 from mpc.errors import InputError, printable, suggestion
 from providers.loading.options import LoadOptions
-from providers.loading.sources.grid import HEAD_ROWS, find_header, tabulate
+from providers.loading.sources.grid import tabulate
+from providers.loading.sources.header import HEAD_ROWS, Head
 from providers.loading.sources.number_formats import Mask, masked_cells
 from providers.loading.summary import Remarks
 from providers.loading.table import EXACT_BELOW, Row, Table, find_column, quoted, spell
@@ -79,7 +80,7 @@ def _choose_sheet(
     fitting = [
         sheet
         for sheet in sheets
-        if find_header(list(islice(_plain(sheet, options), HEAD_ROWS)), options) is not None
+        if Head(list(islice(_plain(sheet, options), HEAD_ROWS)), options).at is not None
     ] or sheets
     if len(fitting) > 1:
         raise InputError(

@@ -3,70 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from mpc.errors import InputError, suggestion
+from mpc.errors import InputError
 from mpc.parties.ids import SPACES
 from providers.loading.options import LoadOptions
+from providers.loading.sources.header import HEAD_ROWS, Head, extent, filled
 from providers.loading.summary import Remarks, counted
-from providers.loading.table import Row, column_name, find_column, name_key, quoted
+from providers.loading.table import Row, find_column, name_key, quoted
 
-#: How many rows from the top the header is looked for.
-HEAD_ROWS = 100
-
-_BLANK = SPACES + "\x1a"  # DOS ends a file with Ctrl-Z.
 _FOOTER = re.compile(
     r"((grand |sub)?totals?|totaa?le?|sum|summe|gesamt|итого|合计|合計) ?:?"
     r"|\(\d+ rows?( affected)?\)|```",
     re.IGNORECASE,
 )
-
-
-def filled(cells: Sequence[str]) -> list[str]:
-    return [text for cell in cells if (text := cell.strip(_BLANK))]
-
-
-def find_header(head: Sequence[Row], options: LoadOptions) -> int | None:
-    """Which of the first rows names the ID's columns. A line like `ID,7` above may do so too."""
-    wanted = set(map(name_key, options.id_columns))
-    ranks = {
-        at: (_extent(cells), not _looks_like_data(cells))
-        for at, (_, cells) in enumerate(head)
-        if wanted <= set(map(name_key, cells))
-    }
-    if not ranks:
-        return None
-    first, best = min(ranks), max(ranks, key=ranks.__getitem__)
-    # A later row of the same width is data, unless the first is plainly a label and a value.
-    return best if ranks[best][0] > ranks[first][0] or ranks[first][0] == 2 else first
-
-
-def _extent(cells: Sequence[str]) -> int:
-    return max((at for at, cell in enumerate(cells, 1) if cell.strip(_BLANK)), default=0)
-
-
-def _looks_like_data(cells: Sequence[str]) -> bool:
-    return any(re.search(r"^\s*\d|\d\d|@", cell) for cell in cells)
-
-
-def no_header(head: Sequence[Row], options: LoadOptions) -> InputError:
-    if not any(filled(cells) for _, cells in head):
-        return InputError("The source is empty. Check the export that made it.")
-    # The first full row of the usual width is most likely the header.
-    usual = Counter(len(cells) for _, cells in head if filled(cells)).most_common(1)[0][0]
-    widest = max((filled(cells) for _, cells in head if len(cells) == usual), key=len)
-    present = set(map(name_key, widest))
-    lacking = next(
-        (c for c in options.id_columns if name_key(c) not in present), options.id_columns[0]
-    )
-    return InputError(
-        f"--id: there is no column {quoted(lacking)}. "
-        f"{suggestion(lacking, map(column_name, widest))} "
-        "If the file has no header, name its columns with --names."
-        + (" If its separator is unusual, use --separator." if len(widest) == 1 else "")
-    )
 
 
 def tabulate(
@@ -77,17 +29,8 @@ def tabulate(
         names = list(options.names)
     else:
         head = list(islice(rows, HEAD_ROWS))
-        if (at := find_header(head, options)) is None:
-            raise no_header(head, options)
+        at = Head(head, options).check(unit)
         names = list(head[at][1])
-        # ID is also Idaho. A person's row must never become the column names, which are public.
-        if _looks_like_data(names) and any(
-            len(filled(cells)) >= len(filled(names)) for _, cells in head[:at]
-        ):
-            raise InputError(
-                f"{no_header(head[:at], options)} If the header is on {unit} {head[at][0]}, "
-                f"use --skip-first {head[at][0] - 1}."
-            )
         if above := sum(bool(filled(cells)) for _, cells in head[:at]):
             remarks.skipped["above the header"] += above
             remarks.header = f"{unit.capitalize()} {head[at][0]}"
@@ -121,7 +64,7 @@ def _data(
     heading = names[key].strip(SPACES)
     spellings = (names[key], heading, heading.lower(), heading.upper(), heading.title())
     suspect = {"", "\x1a", *spellings, *(f"\ufeff{s}" for s in spellings), f'\ufeff"{heading}"'}
-    least = _extent(names)
+    least = extent(names)
     last: Row | None = None
     count = overlong = first_overlong = 0
     for row in rows:

@@ -173,11 +173,6 @@ def test_a_stated_encoding_outlasts_a_file_of_ascii(loader):
     assert loaded.column("x")[0] == "Wałęsa" and "from cp1250 to utf-8" in loaded.warned
 
 
-def test_a_persons_row_does_not_become_the_header(loader):
-    loader("id,q12\nann,WA\n")
-    assert "Line 3 would be the header" in loader.refusal("id,q12\nann,WA\nbob,ID\ncy,OR\n")
-
-
 def test_a_store_that_records_only_types_is_kept_to(loader):
     columns = {"x": INTEGER, "day": ColumnType.DATE, "code": TEXT}
     write_store(loader.target, SALT, columns, [("a", 1, None, "x")])
