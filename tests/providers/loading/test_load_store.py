@@ -150,7 +150,8 @@ def script(loader, source, body):
         "import os, pathlib, resource, signal, sys\n"
         "from mpc.errors import InputError\n"
         "from mpc.parties.ids import IdRule\n"
-        "from providers.loading import LoadOptions, hashing, load\n"
+        "from providers.loading import LoadOptions, load\n"
+        "from providers.loading.ids import hashing\n"
         "def run(progress=None):\n"
         f"    load({str(loader.folder / 'source')!r}, pathlib.Path({str(loader.target)!r}),\n"
         "        LoadOptions(('id',)), salt=b's', id_rule=IdRule.TEXT, progress=progress)\n" + body
