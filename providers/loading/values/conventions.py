@@ -54,7 +54,7 @@ def choose(
         if in_doubt or named:
             raise column.fault(
                 f"has {evidence.only[1 - chosen]}, which contradicts {reader.option} {given}. "
-                "Mend the value, or use "
+                "Mend the value; or if the whole column is written that way, use "
                 f"{column.setting(reader.option, reader.conventions[1 - chosen])}."
             )
     if not in_doubt:
