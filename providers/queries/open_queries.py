@@ -35,45 +35,45 @@ class OpenQueries:
             if self._stopping:
                 raise UnavailableError(_STOPPING)
             self._forget_finished()
-            own = sum(exchange.analyst == analyst for exchange in self._open)
+            own = sum(stream.analyst == analyst for stream in self._open)
             if len(self._open) >= limits.queries or own >= limits.queries_per_analyst:
                 raise RefusedError(
                     f"it is busy: it takes {limits.queries} queries at once, and "
                     f"{limits.queries_per_analyst} from one analyst. Try again later."
                 )
-            exchange = QueryStream(self._provider, analyst, self._new_sender)
-            exchange.start()
-            self._open[exchange] = hang_up
-        return exchange
+            stream = QueryStream(self._provider, analyst, self._new_sender)
+            stream.start()
+            self._open[stream] = hang_up
+        return stream
 
-    def leave(self, exchange: QueryStream) -> None:
+    def leave(self, stream: QueryStream) -> None:
         """Its stream is finished with, for whatever reason."""
-        exchange.end(UnavailableError(f"{exchange.analyst}'s coordinator went away."))
+        stream.end(UnavailableError(f"{stream.analyst}'s coordinator went away."))
         with self._lock:
-            if exchange in self._open:
-                self._open[exchange] = None
+            if stream in self._open:
+                self._open[stream] = None
             self._forget_finished()
 
     def find(self, query_id: bytes, peer: str) -> QueryStream:
-        for exchange, _ in self._listed():
-            if exchange.expects(query_id, peer):
-                return exchange
+        for stream, _ in self._listed():
+            if stream.expects(query_id, peer):
+                return stream
         raise ProtocolError(f"it has no open query with that ID, on the direct route, with {peer}")
 
     def sweep(self) -> None:
         """End the queries whose coordinator has gone quiet. Call it every second or so."""
-        for exchange, hang_up in self._listed():
-            if error := exchange.overdue():
+        for stream, hang_up in self._listed():
+            if error := stream.overdue():
                 # A stream that is still here a sweep after its end has a reader that is stuck.
-                if exchange.is_over and hang_up:
+                if stream.is_over and hang_up:
                     hang_up()
-                exchange.end(error)
+                stream.end(error)
 
     def stop(self) -> None:
         with self._lock:
             self._stopping = True
-        for exchange, _ in self._listed():
-            exchange.end(UnavailableError(_STOPPING))
+        for stream, _ in self._listed():
+            stream.end(UnavailableError(_STOPPING))
 
     def count(self) -> int:
         return len(self._listed())
@@ -84,6 +84,6 @@ class OpenQueries:
             return list(self._open.items())
 
     def _forget_finished(self) -> None:
-        for exchange, hang_up in list(self._open.items()):
-            if hang_up is None and exchange.is_over:
-                del self._open[exchange]
+        for stream, hang_up in list(self._open.items()):
+            if hang_up is None and stream.is_over:
+                del self._open[stream]

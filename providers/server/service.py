@@ -36,20 +36,20 @@ class Service(ProviderServicer):
         self, request_iterator: Iterator[wire.Request], context: grpc.ServicerContext
     ) -> Iterator[wire.Reply]:
         with self._called_by("analyst", context) as analyst:
-            exchange = self._open_queries.begin(analyst, context.cancel)
+            stream = self._open_queries.begin(analyst, context.cancel)
         try:
             # gRPC abandons this generator when a stream breaks, so `finally` alone could be late.
-            context.add_callback(lambda: self._leave_soon(exchange))
-            reader = threading.Thread(target=_read, args=(request_iterator, exchange), daemon=True)
+            context.add_callback(lambda: self._leave_soon(stream))
+            reader = threading.Thread(target=_read, args=(request_iterator, stream), daemon=True)
             reader.start()
-            for reply in exchange.replies():
+            for reply in stream.replies():
                 if reply.HasField("closed"):
-                    self._open_queries.leave(exchange)
+                    self._open_queries.leave(stream)
                 yield reply
         except HushcountError as error:
             abort(context, error)
         finally:
-            self._open_queries.leave(exchange)
+            self._open_queries.leave(stream)
 
     def Greet(self, request: wire.Hello, context: grpc.ServicerContext) -> wire.Nothing:
         with self._called_by("provider", context):
@@ -60,11 +60,11 @@ class Service(ProviderServicer):
         self, request_iterator: Iterator[wire.Parcel], context: grpc.ServicerContext
     ) -> wire.Nothing:
         with self._called_by("provider", context) as peer:
-            exchange = self._open_queries.find(_query_id(context), peer)
+            stream = self._open_queries.find(_query_id(context), peer)
         # If the stream breaks, its sender notices and ends the query.
         with suppress(grpc.RpcError):
             for parcel in request_iterator:
-                if not exchange.deliver(peer, parcel):
+                if not stream.deliver(peer, parcel):
                     break
         return wire.Nothing()
 
@@ -87,16 +87,16 @@ class Service(ProviderServicer):
             self._provider.turned_away(name, b"", error)
             abort(context, error)
 
-    def _leave_soon(self, exchange: QueryStream) -> None:
+    def _leave_soon(self, stream: QueryStream) -> None:
         # Settling writes to disk, which must not hold up the thread that serves every stream.
-        if not exchange.is_over:
-            threading.Thread(target=self._open_queries.leave, args=(exchange,), daemon=True).start()
+        if not stream.is_over:
+            threading.Thread(target=self._open_queries.leave, args=(stream,), daemon=True).start()
 
 
-def _read(requests: Iterator[wire.Request], exchange: QueryStream) -> None:
+def _read(requests: Iterator[wire.Request], stream: QueryStream) -> None:
     with suppress(grpc.RpcError):
         for request in requests:
-            exchange.feed(request)
+            stream.feed(request)
 
 
 def _certificate(context: grpc.ServicerContext) -> Certificate:

@@ -2,9 +2,8 @@ import pytest
 
 from coordinator.accuracy.tails import SAMPLES
 from coordinator.options import BOUNDS, Options
-from mpc.engines import engine_named
 from mpc.errors import InputError
-from mpc.query.engine_traits import ENGINE_NAMES
+from mpc.query.engine_traits import ENGINE_NAMES, traits_of
 
 NOT_NUMBERS = ["nan", float("nan"), "inf", float("inf"), "", "lots", "1/2", "1e999", True, [1], -1]
 
@@ -79,7 +78,7 @@ def test_a_refusal_gives_the_next_step(keywords, advice):
 
 @pytest.mark.parametrize("name", ENGINE_NAMES)
 def test_an_engine_sets_the_key_size_and_the_noise(name):
-    engine, options = engine_named(name), Options.parse(engine=name)
+    engine, options = traits_of(name), Options.parse(engine=name)
     assert (options.key_bits, options.noisy) == (engine.key_sizes[0], engine.private)
     assert (
         Options.parse(engine=name, key_bits=str(engine.key_sizes[-1])).key_bits

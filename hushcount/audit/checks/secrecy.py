@@ -193,7 +193,7 @@ def _shared(
     remotes: Any,
     hello: Any,
     predicates: Mapping[str, Predicate],
-    route: str,
+    *rest: Any,
 ) -> None:
     everything = AllOf(tuple(predicates.values()))
-    real(conversation, remotes, hello, dict.fromkeys(predicates, everything), route)
+    real(conversation, remotes, hello, dict.fromkeys(predicates, everything), *rest)

@@ -17,7 +17,7 @@ from coordinator.options import BOUNDS, Options
 N = coverage.POPULATION
 
 
-class ScriptedAnalyst:
+class ScriptedChain:
     """A chain that gives out the numbers it was handed."""
 
     def __init__(self, census, counts):
@@ -45,7 +45,7 @@ def ask(chosen, shape, truth, seed=0):
 
 def test_the_papers_worked_example():
     chosen = plan(4, population=100, error="10%", no_noise=True)
-    chain = ScriptedAnalyst([(80, 20), (90, 10), (50, 50), (40, 60)], [31, 25, 22])
+    chain = ScriptedChain([(80, 20), (90, 10), (50, 50), (40, 60)], [31, 25, 22])
     outcome = heuristic.run(chosen, chain)
     assert outcome.order == ("p4", "p3", "p1", "p2")
     # 0.8 + 0.9 + 0.31 - 2 is 0.01, where the paper has 0.1.
@@ -85,7 +85,7 @@ def test_only_the_same_people_give_a_lower_bound():
 
 def test_misses_are_ignored_where_the_people_differ():
     chosen = plan(2, False, population=100, error=5, no_noise=True)
-    assert heuristic.run(chosen, ScriptedAnalyst([(50, 0), (50, 0)], [3])).interval == Span(3, 3)
+    assert heuristic.run(chosen, ScriptedChain([(50, 0), (50, 0)], [3])).interval == Span(3, 3)
 
 
 @settings(max_examples=80)
@@ -102,7 +102,7 @@ def test_the_width_holds_whatever_the_counts(data, providers, same_people, error
     number = st.integers(0, 1200) | st.integers(0, 5000)
     census = data.draw(st.lists(st.tuples(number, number), min_size=providers, max_size=providers))
     counts = data.draw(st.lists(number, min_size=providers, max_size=providers))
-    outcome = heuristic.run(chosen, ScriptedAnalyst(census, counts))
+    outcome = heuristic.run(chosen, ScriptedChain(census, counts))
     low, estimate, high = outcome.interval.low, outcome.estimate, outcome.interval.high
     assert 0 <= low <= estimate <= high <= 2000
     assert max(estimate - low, high - estimate) <= chosen.tolerance

@@ -10,7 +10,7 @@ import hushcount
 from coordinator.accuracy import heuristic, planner
 from coordinator.accuracy.chain import Census
 from coordinator.accuracy.membership import doubts
-from coordinator.accuracy.noise_sums import spread_of
+from coordinator.accuracy.noise_sums import noise_sum
 from coordinator.options import Options
 from coordinator.rounds.remote import GrpcRemote
 from mpc.errors import ProtocolError
@@ -65,7 +65,7 @@ def test_the_noise_is_centred_as_the_providers_divided_it(false_site, monkeypatc
     federation = false_site.connect()
     answer = federation.count(all_of("abc"), error=0)
     design = planner.design(Options.parse(error=0), PEOPLE, True, 3, doubted=True)
-    margin = spread_of(design.schedule.steps[0].noise, 2).radius(design.risk_per_early_bound)
+    margin = noise_sum(design.schedule.steps[0].noise, 2).radius(design.risk_per_early_bound)
     assert (answer.estimate, answer.steps[0].high) == (TRUTH, TRUTH + margin)
     plan = federation.explain(all_of("abc"), error="5%", bound="hoeffding")
     assert plan.division["misses"] == pytest.approx(1 / 6)

@@ -155,7 +155,8 @@ def test_heavy_libraries_stay_off_the_query_path():
 import sys
 import coordinator.results.answer, hushcount.output.display, hushcount.output.plot
 assert not {"numpy", "rich"} & set(sys.modules)
-from coordinator import heuristic, options, planner
+from coordinator import options
+from coordinator.accuracy import heuristic, planner
 planner.design(options.Options.parse(error="1%"), 10**6, True, 4)
 assert not {"scipy", "matplotlib", "opendp"} & set(sys.modules)
 """

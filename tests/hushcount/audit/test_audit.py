@@ -50,7 +50,7 @@ def test_the_quick_audit_passes_and_keeps_to_itself(tmp_path):
 def test_a_fault_in_the_product_gives_exit_code_1():
     # No twin of the harness has this fault: a filler too few, but only for an odd z.
     faulty = (
-        "from mpc import hashing; real = hashing.fillers\n"
+        "from mpc.crypto import hashing; real = hashing.fillers\n"
         "hashing.fillers = lambda noise: real(noise)[noise.z % 2 :]\n"
         "from hushcount.cli import main; main()"
     )

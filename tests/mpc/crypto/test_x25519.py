@@ -108,7 +108,7 @@ def test_a_point_of_low_order_is_refused_in_any_lane(either_path, u):
 
 def test_the_environment_can_force_the_portable_path(monkeypatch):
     monkeypatch.setenv("HUSHCOUNT_SIMD", "0")
-    command = [sys.executable, "-c", "from mpc import x25519; print(x25519.path())"]
+    command = [sys.executable, "-c", "from mpc.crypto import x25519; print(x25519.path())"]
     assert subprocess.check_output(command, cwd=ROOT, text=True).strip() == lanes.PORTABLE_PATH
 
 
