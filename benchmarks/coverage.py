@@ -2,8 +2,8 @@
 
     python -m benchmarks.coverage [--trials 2000]
 
-Runs the real planner and heuristic over `simulation.MemoryChain`, and prints the tables of
-docs/accuracy.md. Exits with 1 if any setting breaks the contract.
+Runs the real planner and heuristic over `simulation.MemoryChain`, and prints the tables that
+docs/accuracy.md sums up. Exits with 1 if any setting breaks the contract.
 """
 
 from __future__ import annotations
