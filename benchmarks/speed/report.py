@@ -209,6 +209,13 @@ def sections(saved):
     return {name: text for name, text in texts.items() if text}
 
 
+def without_targets(text):
+    """A target is for whoever runs the benchmark, so it is printed and kept off the page."""
+    if "| target |\n" not in text:
+        return text
+    return re.sub(r"^(\|.*\|)[^|\n]*\|$", r"\1", text, flags=re.MULTILINE)
+
+
 def write(saved, docs):
     path = docs / "benchmarks.md"
     page = path.read_text("utf-8")
@@ -216,7 +223,7 @@ def write(saved, docs):
         opening, closing = f"<!-- speed:{name} -->", f"<!-- /speed:{name} -->"
         if not (found := re.search(f"{opening}.*?{closing}", page, re.DOTALL)):
             raise SystemExit(f"{path} lacks {opening} and {closing}. Add them, and use --report.")
-        page = page.replace(found[0], f"{opening}\n\n{text}\n\n{closing}")
+        page = page.replace(found[0], f"{opening}\n\n{without_targets(text)}\n\n{closing}")
         print(f"\n{text}")
     path.write_text(page, "utf-8")
     if found := contests.contests({name: part["cases"] for name, part in saved.items()}):
