@@ -14,6 +14,8 @@ from mpc.query.terms import ROUTES
 
 BOUNDS = ("exact", "serfling", "hoeffding-kl", "hoeffding")
 
+_USUAL = "commutative"
+
 #: Past this, the risk is smaller than the rounding in the tails that measure it.
 _MOST_CONFIDENCE = 1 - Fraction(1, 10**9)
 #: Commas only between thousands, so that a decimal comma is never misread.
@@ -50,6 +52,8 @@ class Options:
     route: str
     bound: str
     noisy: bool
+    #: If not, the shares engine takes whatever the usual one cannot answer.
+    is_engine_named: bool = False
 
     @classmethod
     def parse(
@@ -59,7 +63,7 @@ class Options:
         confidence: str | float = "95%",
         epsilon: str | float = 1.0,
         delta: str | float = 1e-9,
-        engine: str = "commutative",
+        engine: str | None = None,
         parallel: bool = False,
         key_bits: str | int | None = None,
         route: str = "direct",
@@ -67,7 +71,7 @@ class Options:
         no_noise: bool = False,
     ) -> Options:
         """Each keyword is an option of `hushcount query`, as text or as a number."""
-        chosen = traits_of(_choice("--engine", engine, ENGINE_NAMES))
+        chosen = traits_of(_USUAL if engine is None else _choice("--engine", engine, ENGINE_NAMES))
         if _switch("parallel", parallel) and not chosen.has_parallel_form:
             raise InputError(
                 f"the {chosen.name} engine has no parallel form. "
@@ -75,7 +79,7 @@ class Options:
             )
         if _delta(delta) < chosen.least_delta:
             advice = f"The {chosen.name} engine needs {chosen.least_delta:g} or more."
-            raise _bad("--delta", delta, advice)
+            raise bad_option("--delta", delta, advice)
         return cls(
             error=None if error is None else _tolerance(error),
             confidence=_confidence(confidence),
@@ -87,14 +91,15 @@ class Options:
             route=_choice("--route", route, ROUTES),
             bound=_choice("--bound", bound, BOUNDS),
             noisy=not _switch("no_noise", no_noise) and chosen.private,
+            is_engine_named=engine is not None,
         )
 
 
-def _bad(option: str, value: object, advice: str) -> InputError:
+def bad_option(option: str, value: object, advice: str) -> InputError:
     return InputError(f"{option} cannot be '{printable(str(value), 60)}'. {advice}")
 
 
-def _number(value: object) -> Fraction | None:
+def exact_number(value: object) -> Fraction | None:
     """The decimal that was written, exactly. None for anything else, such as NaN or True."""
     text = str(value).strip()
     return Fraction(text.replace(",", "")) if _NUMBER.fullmatch(text) else None
@@ -102,24 +107,24 @@ def _number(value: object) -> Fraction | None:
 
 def _percentage(value: object) -> Fraction | None:
     text = str(value).strip()
-    number = _number(text[:-1]) if text.endswith("%") else None
+    number = exact_number(text[:-1]) if text.endswith("%") else None
     return None if number is None else number / 100
 
 
 def _tolerance(value: object) -> Tolerance:
-    share, people = _percentage(value), _number(value)
+    share, people = _percentage(value), exact_number(value)
     if share is not None and 0 <= share <= 1:
         return Tolerance(share, is_share=True)
     if people is not None and 0 <= people < 2**64 and people.denominator == 1:
         return Tolerance(people, is_share=False)
     if people is not None and 0 < people < 1:
-        raise _bad(
+        raise bad_option(
             "--error",
             value,
             f"That is less than one person: write {Tolerance(people, is_share=True)} for that "
             "share of the population, or give a whole number of people.",
         )
-    raise _bad(
+    raise bad_option(
         "--error",
         value,
         "Give a share of the population up to 100%, such as 1%, a whole number of people, "
@@ -128,50 +133,52 @@ def _tolerance(value: object) -> Tolerance:
 
 
 def _confidence(value: object) -> float:
-    share = _percentage(value) or _number(value)
+    share = _percentage(value) or exact_number(value)
     if share is not None and Fraction(1, 2) <= share <= _MOST_CONFIDENCE:
         return float(share)
-    number = _number(value)
+    number = exact_number(value)
     guess = f" Did you mean {float(number):.10g}%?" if number and 50 <= number < 100 else ""
-    raise _bad("--confidence", value, f"Give 50% to 99.9999999%, written as 99% or as 0.99.{guess}")
+    raise bad_option(
+        "--confidence", value, f"Give 50% to 99.9999999%, written as 99% or as 0.99.{guess}"
+    )
 
 
 def _epsilon(value: object) -> float:
-    number = _number(value)
+    number = exact_number(value)
     if number is None or not 0 < number <= MAX_EPSILON or float(number) == 0:
-        raise _bad(
+        raise bad_option(
             "--epsilon", value, f"Give a number above 0 and at most {MAX_EPSILON:g}, such as 1."
         )
     return float(number)
 
 
 def _delta(value: object) -> float:
-    number = _number(value)
+    number = exact_number(value)
     if number is None or not 0 < number < 1 or not 1e-200 <= float(number) < 1:
-        raise _bad("--delta", value, "Give a number from 1e-200 to below 1, such as 1e-9.")
+        raise bad_option("--delta", value, "Give a number from 1e-200 to below 1, such as 1e-9.")
     return float(number)
 
 
 def _key_bits(value: object, engine: str, sizes: tuple[int, ...]) -> int:
     if value is None:
         return sizes[0]
-    number = _number(value)
+    number = exact_number(value)
     if number is not None and number in sizes:
         return int(number)
     if len(sizes) == 1:
         raise InputError(f"the {engine} engine has only one size of key. Drop --key-bits.")
     offered = " or ".join(map(str, sizes))
-    raise _bad("--key-bits", value, f"The {engine} engine takes {offered}.")
+    raise bad_option("--key-bits", value, f"The {engine} engine takes {offered}.")
 
 
 def _choice(option: str, value: object, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
-    raise _bad(option, value, suggestion(str(value), choices))
+    raise bad_option(option, value, suggestion(str(value), choices))
 
 
 def _switch(name: str, value: object) -> bool:
     # Truthiness will not do: no_noise="false" would switch the noise off.
     if not isinstance(value, bool):
-        raise _bad(name, value, "Give True or False.")
+        raise bad_option(name, value, "Give True or False.")
     return value

@@ -17,13 +17,16 @@ from mpc import RELEASE
 from mpc.errors import BudgetError, HushcountError, InputError, RefusedError, UnavailableError
 
 if TYPE_CHECKING:
+    from coordinator.results.alignment import Alignment
     from coordinator.results.answer import Answer, Explanation, Step
     from coordinator.results.status import ProviderStatus
+    from coordinator.results.table import Table
     from hushcount.client import Federation, connect
 
 __version__ = RELEASE
 
 __all__ = [
+    "Alignment",
     "Answer",
     "BudgetError",
     "Explanation",
@@ -33,6 +36,7 @@ __all__ = [
     "ProviderStatus",
     "RefusedError",
     "Step",
+    "Table",
     "UnavailableError",
     "connect",
 ]
@@ -42,6 +46,8 @@ _HOMES = {
     "Answer": "coordinator.results.answer",
     "Explanation": "coordinator.results.answer",
     "Step": "coordinator.results.answer",
+    "Table": "coordinator.results.table",
+    "Alignment": "coordinator.results.alignment",
     "ProviderStatus": "coordinator.results.status",
     "Federation": "hushcount.client",
     "connect": "hushcount.client",

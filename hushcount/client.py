@@ -5,17 +5,24 @@ from __future__ import annotations
 import os
 import warnings
 from pathlib import Path
-from typing import Literal, Self, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack, overload
 
 from coordinator.analyst import Analyst
 from coordinator.options import Options
 from coordinator.results.answer import Answer, Explanation
 from coordinator.results.status import ProviderStatus
-from coordinator.rounds.conversation import Progress
+from coordinator.results.table import Table
+from coordinator.rounds.opening import Progress
 from coordinator.rounds.remote import GrpcRemote
+from coordinator.tables.bounds import Bounds, Ranges, RowLimits
+from coordinator.tables.found_values import FoundValues
 from hushcount.party.folder import Folder
 from mpc.errors import InputError
 from mpc.parties.federation import Membership
+
+if TYPE_CHECKING:
+    from coordinator.aligner import Announce
+    from coordinator.results.alignment import Alignment
 
 
 class QueryOptions(TypedDict, total=False):
@@ -25,12 +32,14 @@ class QueryOptions(TypedDict, total=False):
     confidence: str | float
     epsilon: str | float
     delta: str | float
-    engine: str
+    engine: str | None
     parallel: bool
     key_bits: str | int | None
     route: str
     bound: str
     no_noise: bool
+    ranges: Ranges
+    rows_per_person: RowLimits
 
 
 def connect(
@@ -42,7 +51,7 @@ def connect(
     many seconds to wait for a provider that has gone silent.
     """
     folder = Folder(os.environ.get("HUSHCOUNT_DIR", ".") if directory is None else directory)
-    return Federation(folder.as_analyst(), checked_patience(patience))
+    return Federation(folder.as_analyst(), checked_patience(patience), folder.found_path)
 
 
 def checked_patience(seconds: float) -> float:
@@ -54,9 +63,9 @@ def checked_patience(seconds: float) -> float:
 class Federation:
     """Made by `connect`. Threads may share one."""
 
-    def __init__(self, me: Membership, patience: float) -> None:
+    def __init__(self, me: Membership, patience: float, found: Path | None = None) -> None:
         remotes = {name: GrpcRemote(me, name) for name in me.federation.providers}
-        self._analyst = Analyst(me.federation, remotes, patience)
+        self._analyst = Analyst(me.federation, remotes, patience, FoundValues(found))
 
     @property
     def providers(self) -> tuple[str, ...]:
@@ -79,6 +88,7 @@ class Federation:
         explain: Literal[False] = False,
         plot: str | os.PathLike[str] | None = None,
         progress: Progress | None = None,
+        announce: Announce | None = None,
         **options: Unpack[QueryOptions],
     ) -> Answer: ...
 
@@ -89,22 +99,24 @@ class Federation:
         explain: bool = False,
         plot: str | os.PathLike[str] | None = None,
         progress: Progress | None = None,
+        announce: Announce | None = None,
         **options: Unpack[QueryOptions],
     ) -> Answer | Explanation:
         """How many people meet the query. Each option of `hushcount query` is a keyword.
 
-        `progress` is called with the phase, the work done in it, and its total or None.
+        `progress` is called with the phase, the work done in it, and its total or None. `announce`
+        is called with an `Alignment` before people are lined up.
         """
         if explain:
             return self.explain(query, **options)
-        parsed = Options.parse(**options)
+        parsed, bounds = self._parsed(options)
         if plot is None:
-            return self._analyst.count(query, parsed, progress)
+            return self._analyst.count(query, parsed, progress, announce, bounds)
 
         from hushcount.output.plot import check_target, plot_bounds
 
         check_target(Path(plot))
-        answer = self._analyst.count(query, parsed, progress)
+        answer = self._analyst.count(query, parsed, progress, announce, bounds)
         try:
             plot_bounds(answer, Path(plot))
         except (InputError, OSError) as error:
@@ -112,9 +124,43 @@ class Federation:
             warnings.warn(f"the plot was not written: {error}", stacklevel=2)
         return answer
 
+    def query(
+        self,
+        query: str,
+        *,
+        progress: Progress | None = None,
+        announce: Announce | None = None,
+        **options: Unpack[QueryOptions],
+    ) -> Table:
+        """Any query's answer, as a table. The keywords are those of `count`."""
+        parsed, bounds = self._parsed(options)
+        return self._analyst.table(query, parsed, progress, announce, bounds)
+
     def explain(self, query: str, **options: Unpack[QueryOptions]) -> Explanation:
-        """The plan that `count` would follow. It spends nothing."""
-        return self._analyst.explain(query, Options.parse(**options))
+        """The plan that `count` or `query` would follow. It spends nothing."""
+        return self._analyst.explain(query, *self._parsed(options))
+
+    def align(
+        self,
+        *providers: str,
+        epsilon: str | float = 0.1,
+        delta: str | float = 5e-10,
+        error: str | float | None = None,
+        confidence: str | float = "95%",
+        route: str = "direct",
+        no_noise: bool = False,
+        explain: bool = False,
+        progress: Progress | None = None,
+        announce: Announce | None = None,
+    ) -> Alignment:
+        """Lines people up ahead of any query: by default everyone, at all the providers."""
+        from coordinator.aligner import align
+
+        amounts = {"epsilon": epsilon, "delta": delta, "confidence": confidence}
+        options = Options.parse(error=error, route=route, no_noise=no_noise, **amounts)  # type: ignore[arg-type]
+        return align(
+            self._analyst, providers, options, explain=explain, progress=progress, announce=announce
+        )
 
     def status(self) -> dict[str, ProviderStatus]:
         """Each provider's reachability, columns and budget left. It spends nothing."""
@@ -131,3 +177,8 @@ class Federation:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _parsed(self, options: QueryOptions) -> tuple[Options, Bounds]:
+        rest: dict[str, Any] = dict(options)
+        ranges, rows = rest.pop("ranges", None), rest.pop("rows_per_person", None)
+        return Options.parse(**rest), Bounds.parse(ranges, rows, self.providers)

@@ -21,7 +21,8 @@ from mpc.query.schema import Schema
 from mpc.query.terms import ROUTES, Terms
 from providers.store.layout import StoreInfo
 
-POLICY_FORMAT = 1
+#: Format 2 adds `limits.alignment_megabytes`, and the engine `shares`.
+POLICY_FORMAT = 2
 
 
 def _address(text: str) -> str:
@@ -107,6 +108,7 @@ class Limits(_Section):
     queries_per_hour: Annotated[int, Field(ge=1)] = 10_000
     sample: Annotated[int, Field(ge=100)] = 50_000_000
     condition_parts: Annotated[int, Field(ge=1, le=MAX_NODES)] = MAX_NODES
+    alignment_megabytes: Annotated[float, Field(ge=0, le=1e9, allow_inf_nan=False)] = 1000.0
     query_hours: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 24.0
     silence_seconds: Annotated[float, Field(ge=2, le=3600)] = 20.0
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from coordinator.accuracy.design import Design
@@ -15,7 +16,7 @@ from mpc.privacy.window import RING, SMALLEST_SAMPLE, width_for
 from mpc.query.engine_traits import traits_of
 from mpc.query.plan import MAX_EPSILON, MAX_PROVIDERS, Schedule
 
-__all__ = ["Design", "design"]
+__all__ = ["Design", "design", "least_epsilon"]
 
 #: The share of the error that a sample leaves free, so that a query can stop with its bounds
 #: still apart. Each point costs two of sample size, which two providers' one step would not repay.
@@ -105,16 +106,21 @@ def _rough_size(whole: Design, error: float) -> float:
     return min(max(size, SMALLEST_SAMPLE), everyone)
 
 
+def least_epsilon(above: float, works: Callable[[float], bool]) -> float:
+    """In two digits, which read well. The search ends on a value that it has tried."""
+    ladder = [float(f"{digits}e{power}") for power in range(-10, 8) for digits in range(10, 100)]
+    ladder = [*(epsilon for epsilon in ladder if epsilon > above), MAX_EPSILON]
+    return ladder[
+        first_positive(lambda i: works(ladder[i]), 0, len(ladder) - 2, len(ladder) / 2, 0)
+    ]
+
+
 def _refusal(options: Options, population: int, same_people: bool, providers: int) -> str:
     def works(epsilon: float) -> bool:
         whole = _whole_table(replace(options, epsilon=epsilon), population, same_people, providers)
         return whole is not None and _keeps_promise(whole)
 
-    # Two digits read well. The search ends on a value that it has tried.
-    ladder = [float(f"{digits}e{power}") for power in range(-10, 8) for digits in range(10, 100)]
-    ladder = [epsilon for epsilon in (*ladder, MAX_EPSILON) if epsilon > options.epsilon]
-    rung = first_positive(lambda i: works(ladder[i]), 0, len(ladder) - 2, len(ladder) / 2, 0)
-    more = f"--epsilon {ladder[rung]:g}"
+    more = f"--epsilon {least_epsilon(options.epsilon, works):g}"
     whole = _whole_table(options, population, same_people, providers)
     if whole is None:
         return (

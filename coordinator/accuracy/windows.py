@@ -13,6 +13,7 @@ import secrets
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from mpc.messages.codec import Description
 from mpc.privacy.window import RING, Window
@@ -21,24 +22,53 @@ from mpc.privacy.window import RING, Window
 def least_asked(
     width: int, providers: Sequence[Description], epsilon: float, delta: float
 ) -> Window:
-    """At random among equals, so that analysts who ask at once seldom meet."""
-    slots = -(-RING // width)
-    # There may be billions of slots, but all those between two of these edges are alike.
-    edges = {0, slots - 1, slots}
-    for provider in providers:
-        for start in (*provider.left.starts, *provider.asked.starts):
-            edges |= {start // width, start // width + 1}
-    runs = list(pairwise(sorted(edges)))
+    """Anywhere on the ring. The last of them may wrap round."""
+    rows = [_Row(0, -(-RING // width))]
+    return _best(rows, width, providers, epsilon, delta)[0]
 
-    def rank(slot: int) -> tuple[bool, float]:
-        window = Window(slot * width, width)
+
+def least_asked_within(
+    runs: Sequence[tuple[int, int]],
+    width: int,
+    providers: Sequence[Description],
+    epsilon: float,
+    delta: float,
+) -> tuple[Window, bool]:
+    """Inside one of these ranges of positions, and whether all can pay for it. One must be as wide."""
+    rows = [_Row(start, (end - start) // width) for start, end in runs if end - start >= width]
+    return _best(rows, width, providers, epsilon, delta)
+
+
+class _Row(NamedTuple):
+    """Windows that stand side by side."""
+
+    start: int
+    windows: int
+
+
+def _best(
+    rows: Sequence[_Row], width: int, providers: Sequence[Description], epsilon: float, delta: float
+) -> tuple[Window, bool]:
+    """At random among equals, so that analysts who ask at once seldom meet."""
+
+    def rank(row: _Row) -> tuple[bool, float]:
+        window = Window(row.start, width)
         can_pay = all(provider.can_pay(window, epsilon, delta) for provider in providers)
         return not can_pay, math.fsum(max(provider.asked.within(window)) for provider in providers)
 
-    ranks = [rank(first) for first, _ in runs]
+    changes = {start for each in providers for start in (*each.left.starts, *each.asked.starts)}
+    alike = [part for row in rows for part in _alike(row, width, changes)]
+    ranks = list(map(rank, alike))
     lowest = min(ranks)
-    best = [run for run, found in zip(runs, ranks, strict=True) if found == lowest]
-    totals = list(accumulate(end - first for first, end in best))
+    best = [row for row, found in zip(alike, ranks, strict=True) if found == lowest]
+    totals = list(accumulate(row.windows for row in best))
     pick = secrets.randbelow(totals[-1])
     at = bisect_right(totals, pick)
-    return Window((best[at][1] - (totals[at] - pick)) * width, width)
+    return Window(best[at].start + (totals[at] - 1 - pick) * width, width), not lowest[0]
+
+
+def _alike(row: _Row, width: int, changes: set[int]) -> list[_Row]:
+    """There may be billions of windows, but all those between two changes are alike."""
+    near = {(change - row.start) // width + step for change in changes for step in (0, 1)}
+    edges = {0, row.windows - 1, row.windows} | {edge for edge in near if 0 < edge < row.windows}
+    return [_Row(row.start + first * width, end - first) for first, end in pairwise(sorted(edges))]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from coordinator.accuracy.heuristic import Outcome
 
 #: An interval is wide beside its answer once half of it passes this share of the estimate.
-_WIDE = 0.25
+WIDE = 0.25
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def _hint(design: Design, outcome: Outcome, noise_error: float) -> str | None:
     from mpc.privacy.window import RING
 
     half = outcome.interval.width / 2
-    if half <= _WIDE * outcome.estimate:
+    if half <= WIDE * outcome.estimate:
         return None
     if outcome.stopped_early:
         cause = f"the query stopped as soon as it met --error {design.options.error}"
@@ -194,6 +194,13 @@ class Explanation:
     obstacles: tuple[str, ...]
     #: What else a reader should know, in sentences.
     notes: tuple[str, ...] = ()
+    #: The table's cells. None while some key's values have yet to be found.
+    cells: int | None = 1
+    #: "count", "sum" or "avg", for each measure.
+    measures: tuple[str, ...] = ("count",)
+    #: The share of the population that would be lined up first, and its part of the seconds.
+    alignment_rate: float = 0.0
+    alignment_seconds: float = 0.0
 
     @classmethod
     def of(

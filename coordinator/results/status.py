@@ -37,6 +37,8 @@ class ProviderStatus:
     exact: bool | None = None
     #: In hex, under `same_people`. Providers that hold the same people have the same one.
     people_digest: str | None = None
+    #: Those that it holds: each one's `providers`, `sample_rate`, and whether it is `noisy`.
+    alignments: tuple[Mapping[str, Any], ...] = ()
 
     @classmethod
     def of(cls, party: Party, heard: Description | HushcountError | None) -> ProviderStatus:
@@ -62,7 +64,11 @@ class ProviderStatus:
             routes=heard.terms.routes,
             exact=heard.terms.exact,
             people_digest=heard.people_digest.hex() or None,
+            alignments=tuple(
+                {"providers": list(a.providers), "sample_rate": a.window.share, "noisy": a.noisy}
+                for a in heard.alignments
+            ),
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"engines": list(self.engines), "routes": list(self.routes)}
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(self).items()}

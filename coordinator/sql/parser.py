@@ -43,6 +43,12 @@ _CLAUSES = ("expressions", "distinct", "from_", "joins", "where")
 _CLAUSES_AFTER = ("group", "having", "order", "limit", "offset")
 
 
+class BeyondCountingError(InputError):
+    @classmethod
+    def at(cls, what: str) -> BeyondCountingError:
+        return cls(f"{what} needs the shares engine. Leave out --engine, or ask for shares.")
+
+
 @dataclass(frozen=True)
 class Query:
     #: Sorted. Those that only a subquery reads are among them, and not among the `joined`.
@@ -85,7 +91,7 @@ class Query:
     def bind(self, schemas: Mapping[str, Schema]) -> dict[str, Predicate]:
         """A checked predicate for every provider, if that says it all. Raises `InputError`."""
         if beyond := self.beyond_counting(schemas):
-            raise InputError(f"{beyond} needs the shares engine. Ask with --engine shares.")
+            raise BeyondCountingError.at(beyond)
         offers = self._offers(schemas)
         parts: dict[str, list[Predicate]] = {provider: [] for provider in self.providers}
         with _shallow():

@@ -43,8 +43,13 @@ def query(
         str, typer.Option(metavar="NUMBER", help="The most δ that each provider spends.")
     ] = "1e-9",
     engine: Annotated[
-        str, typer.Option(metavar="NAME", help="commutative, paillier, or plain (not private).")
-    ] = "commutative",
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="commutative, shares, paillier, or plain (not private).",
+            show_default="commutative for a count with AND, and otherwise shares",
+        ),
+    ] = None,
     parallel: Annotated[
         bool, typer.Option("--parallel", help="The plain engine's parallel form.")
     ] = False,

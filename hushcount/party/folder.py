@@ -34,6 +34,9 @@ class Folder:
         self.ledger_path = self.path / "ledger.sqlite"
         self.log_path = self.path / "audit.log"
         self.lock_path = self.path / "serve.lock"
+        self.alignments_path = self.path / "alignments"
+        #: An analyst's: the values that queries have found.
+        self.found_path = self.path / "found"
 
     def card_path(self, name: str) -> Path:
         return self.path / f"{name}.card"

@@ -14,6 +14,7 @@ from providers.accounts.ledger import Ledger
 from providers.accounts.spending import placement_of
 from providers.queries.provider import Provider
 from providers.server.daemon import sole_use
+from providers.shares.alignments import Alignments
 from providers.store.layout import placement
 from providers.store.reader import Store
 
@@ -28,7 +29,9 @@ def opened(folder: Folder) -> Iterator[Provider]:
         workers = stack.enter_context(folder.workers()) or stack.enter_context(
             closing(Workers.threads(policy.daemon.threads))
         )
-        yield Provider(me, policy, store, ledger, AuditLog(folder.log_path), workers)
+        room = int(policy.limits.alignment_megabytes * 1e6)
+        alignments = Alignments(folder.alignments_path, me.federation, room)
+        yield Provider(me, policy, store, ledger, AuditLog(folder.log_path), workers, alignments)
 
 
 def current_placement(folder: Folder, federation: Federation) -> str:

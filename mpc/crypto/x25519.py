@@ -45,6 +45,14 @@ def key_and_inverse() -> tuple[bytes, bytes]:
             return key, inverse
 
 
+def blind_for(key: bytes) -> tuple[bytes, bytes]:
+    """A fresh blinding key, and the one key that takes it off and puts `key` on."""
+    while True:
+        blind, inverse = key_and_inverse()
+        if exchange := _as_key(_clamped(inverse) * _clamped(key)):
+            return blind, exchange
+
+
 def raise_points(points: Points, keys: bytes) -> Points:
     """Each point raised to a key: one 32-byte key for them all, or one for each."""
     multiply = _lane_function()

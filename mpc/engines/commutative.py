@@ -38,19 +38,22 @@ if TYPE_CHECKING:
 _BATCH = 4096
 
 
-class _Party:
+class ListParty:
     """What both roles do to a list. On the wire a list is two messages: marker, then points."""
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
 
-    def _raised(self, batches: Iterable[Points], key: bytes) -> Iterator[Points]:
+    def raised(self, batches: Iterable[Points], key: bytes) -> Iterator[Points]:
         for batch in self._inputs.workers.map(partial(x25519.raise_points, keys=key), batches):
             self._inputs.advance(len(batch))
             yield batch
 
-    def _shuffled(self, entries: Points) -> Iterator[Points]:
+    def shuffled(self, entries: Points) -> Iterator[Points]:
         return points.shuffled_batches(entries, _BATCH)
+
+    def batches(self, entries: Points) -> Iterator[Points]:
+        return points.batches(entries, _BATCH)
 
     def _send(self, link: Link, peer: str, marker: Points, batches: Iterable[Points]) -> None:
         link.send_bytes(peer, marker.tobytes())
@@ -62,7 +65,7 @@ class _Party:
         return marker, map(points.from_bytes, chunks)
 
 
-class Keeper(_Party):
+class Keeper(ListParty):
     """The first provider, which holds the survivors and reports each count."""
 
     def __init__(self, inputs: Inputs) -> None:
@@ -72,46 +75,56 @@ class Keeper(_Party):
         self._owed = Draw(0, 0)
 
     def step(self, members: Members, noise: Draw, link: Link) -> int:
+        self.keep(points.common(*self.exchange(members, link)), noise)
+        return len(self._survivors) + noise.z
+
+    def keep(self, survivors: Points, noise: Draw) -> None:
+        self._survivors, self._owed = survivors, noise
+
+    def held(self) -> Points:
+        """The survivors, and the fillers that hide their number."""
+        return points.joined([self._survivors, hashing.fillers(self._owed)])
+
+    def exchange(self, members: Members, link: Link) -> tuple[Points, Points]:
+        """A and B, under the same keys."""
         key, inverse = x25519.key_and_inverse()
         # Shuffled before it is raised, so that the newcomer can start on the first batch.
-        batches = self._shuffled(points.joined([self._survivors, hashing.fillers(self._owed)]))
+        batches = self.shuffled(self.held())
         u = x25519.raise_points(self._marker, key)
-        self._send(link, members[-1], u, self._raised(batches, key))
+        self._send(link, members[-1], u, self.raised(batches, key))
 
         u, batches = self._receive(link, members[1])
-        u, a = x25519.raise_points(u, inverse), points.joined(self._raised(batches, inverse))
+        u, a = x25519.raise_points(u, inverse), points.joined(self.raised(batches, inverse))
         self._marker, batches = self._receive(link, members[1])
         if (u != self._marker).any():
             raise ProtocolError("the two lists came back under different keys")
-        self._survivors = points.common(a, points.joined(batches))
-        self._owed = noise
-        return len(self._survivors) + noise.z
+        return a, points.joined(batches)
 
 
-class Mixer(_Party):
+class Mixer(ListParty):
     """Any other provider: the newcomer in its first step, and a stop on the way in later ones."""
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__(inputs)
-        self._key = x25519.new_key()
+        self.key = x25519.new_key()
 
     def step(self, members: Members, noise: Draw, link: Link) -> None:
         place = members.index(self._inputs.name)
         onward = members[place - 1]
         a_exponents, b_exponents = self._dummy_exponents(noise)
         is_new = place == len(members) - 1
-        source, a_key = (members[0], self._key) if is_new else (members[place + 1], self._rekey())
+        source, a_key = (members[0], self.key) if is_new else (members[place + 1], self.rekey())
         # A goes first, so that the next member works on it while this one works on B.
         u, a = self._receive(link, source)
         self._send(link, onward, *self._mixed(u, a, a_key, a_exponents))
         if is_new:
-            v, b = x25519.BASE, points.batches(self._inputs.padded, _BATCH)
+            v, b = x25519.BASE, self.batches(self._inputs.padded)
         else:
             v, b = self._receive(link, source)
-        self._send(link, onward, *self._mixed(v, b, self._key, b_exponents))
+        self._send(link, onward, *self._mixed(v, b, self.key, b_exponents))
 
-    def _rekey(self) -> bytes:
-        r, self._key = x25519.rekey(self._key)
+    def rekey(self) -> bytes:
+        r, self.key = x25519.rekey(self.key)
         return r
 
     def _dummy_exponents(self, noise: Draw) -> tuple[bytes, bytes]:
@@ -125,7 +138,7 @@ class Mixer(_Party):
     ) -> tuple[Points, Iterator[Points]]:
         marker = x25519.raise_points(marker, key)
         dummies = x25519.raise_points(marker.repeat(len(exponents) // POINT_BYTES, 0), exponents)
-        return marker, self._shuffled(points.joined([*self._raised(batches, key), dummies]))
+        return marker, self.shuffled(points.joined([*self.raised(batches, key), dummies]))
 
 
 class Commutative(Engine):

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
 from mpc.errors import ProtocolError, RefusedError
+from mpc.messages import shares_wire
 from mpc.parties.federation import Federation
 from mpc.parties.identity import spaced
 from mpc.privacy.noise import Cost
 from mpc.privacy.ring_map import RingMap
 from mpc.privacy.window import Window
+from mpc.query.held import MOST_HELD, HeldAlignment
 from mpc.query.plan import MAX_PROVIDERS, Plan
 from mpc.query.schema import ColumnType, Schema
 from mpc.query.terms import Terms
@@ -57,6 +59,7 @@ def encode_plan(plan: Plan) -> wire.Plan:
         no_noise=not plan.noisy,
         key_bits=plan.key_bits,
         parallel=plan.parallel,
+        task=shares_wire.encode_task(plan.task) if plan.task else None,
     )
 
 
@@ -71,6 +74,7 @@ def decode_plan(message: wire.Plan) -> Plan:
         noisy=not message.no_noise,
         key_bits=message.key_bits,
         parallel=message.parallel,
+        task=shares_wire.decode_task(message.task) if message.HasField("task") else None,
     )
 
 
@@ -92,6 +96,11 @@ class Description:
     asked: RingMap[float] = field(default_factory=lambda: RingMap.level(0.0))
     #: Of everyone in its table, and only under `same_people`. Empty if it gives none.
     people_digest: bytes = b""
+    #: 0 if it has no shares engine.
+    shares_version: int = 0
+    #: Changes with every load, and says nothing of what was loaded.
+    load: bytes = b""
+    alignments: tuple[HeldAlignment, ...] = ()
 
     def left_within(self, window: Window) -> tuple[float, float]:
         return _least(self.left.within(window))
@@ -122,6 +131,9 @@ class Description:
             ],
             release=self.release,
             people_digest=self.people_digest,
+            shares_version=self.shares_version,
+            load=self.load,
+            alignments=map(shares_wire.encode_held, self.alignments),
         )
 
     @classmethod
@@ -158,6 +170,9 @@ class Description:
             message.release,
             asked,
             message.people_digest,
+            message.shares_version,
+            message.load[:_DIGEST_BYTES],
+            tuple(map(shares_wire.decode_held, message.alignments[:MOST_HELD])),
         )
 
 

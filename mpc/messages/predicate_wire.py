@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
+from google.protobuf.message import Message as AnyMessage
+
 from mpc.errors import InputError, ProtocolError
 from mpc.query.predicate import (
     EVERYONE,
@@ -44,13 +46,9 @@ def encode(predicate: Predicate) -> Message:
 def decode(message: Message) -> Predicate:
     """Raises `ProtocolError`. The caller still has to `check` the result against its schema."""
     try:
-        size = message.ByteSize()
-        require_at_most(size, MAX_ENCODED_BYTES, "bytes")
+        require_at_most(message.ByteSize(), MAX_ENCODED_BYTES, "bytes")
         predicate = _Reader().predicate(message, 1)
-        known = Message()
-        known.CopyFrom(message)
-        known.DiscardUnknownFields()
-        if known.ByteSize() != size:
+        if has_unknown_fields(message):
             raise ProtocolError(
                 "the condition has a part that this release does not know. Upgrade the provider."
             )
@@ -58,6 +56,19 @@ def decode(message: Message) -> Predicate:
     except InputError as error:
         raise ProtocolError(str(error)) from None
     return predicate
+
+
+def decode_all(messages: Iterable[Message]) -> tuple[Predicate, ...]:
+    """The limits are on all of them together."""
+    together = decode(Message(all_of=Message.Parts(parts=messages)))
+    return together.parts if isinstance(together, AllOf) else (together,)
+
+
+def has_unknown_fields(message: AnyMessage) -> bool:
+    known = type(message)()
+    known.CopyFrom(message)
+    known.DiscardUnknownFields()
+    return known.ByteSize() != message.ByteSize()
 
 
 def _message(predicate: Predicate) -> Message:
@@ -73,19 +84,21 @@ def _message(predicate: Predicate) -> Message:
         case IsNull(column):
             return Message(is_null=column)
         case Compare(column, operator, value):
-            compare = Message.Compare(column=column, operator=operator.name, value=_packed(value))
+            compare = Message.Compare(
+                column=column, operator=operator.name, value=encode_value(value)
+            )
             return Message(compare=compare)
         case CompareColumns(left, operator, right):
             columns = Message.CompareColumns(left=left, operator=operator.name, right=right)
             return Message(compare_columns=columns)
         case In(column, values):
-            return Message(one_of=Message.In(column=column, values=map(_packed, values)))
+            return Message(one_of=Message.In(column=column, values=map(encode_value, values)))
         case Like(column, pattern, ignore_case):
             like = Message.Like(column=column, pattern=pattern, ignore_case=ignore_case)
             return Message(like=like)
 
 
-def _packed(value: Value) -> Message.Value:
+def encode_value(value: Value) -> Message.Value:
     match value:
         case str():
             return Message.Value(text=value)
@@ -123,14 +136,14 @@ class _Reader:
                 return IsNull(message.is_null)
             case "compare":
                 test = message.compare
-                return Compare(test.column, _operator(test.operator), _unpacked(test.value))
+                return Compare(test.column, _operator(test.operator), decode_value(test.value))
             case "compare_columns":
                 pair = message.compare_columns
                 return CompareColumns(pair.left, _operator(pair.operator), pair.right)
             case "one_of":
                 self._listed += len(message.one_of.values)
                 require_at_most(self._listed, MAX_LIST_VALUES, "values in its IN lists")
-                return In(message.one_of.column, tuple(map(_unpacked, message.one_of.values)))
+                return In(message.one_of.column, tuple(map(decode_value, message.one_of.values)))
             case "like":
                 return Like(message.like.column, message.like.pattern, message.like.ignore_case)
         return EVERYONE
@@ -145,7 +158,7 @@ def _operator(number: int) -> Operator:
     return _OPERATORS[number]
 
 
-def _unpacked(message: Message.Value) -> Value:
+def decode_value(message: Message.Value) -> Value:
     kind = message.WhichOneof("kind")
     if kind is None:
         raise ProtocolError("the condition has a value of no known type.")

@@ -29,7 +29,7 @@ from mpc.wire.hushcount_pb2 import Offer, Parcel
 _KEY_BYTES = 32
 
 
-def _framed(*parts: bytes | str) -> bytes:
+def framed(*parts: bytes | str) -> bytes:
     """Joined so that no two lists of parts give the same bytes."""
     encoded = (part.encode() if isinstance(part, str) else part for part in parts)
     return b"".join(len(part).to_bytes(4) + part for part in encoded)
@@ -58,7 +58,7 @@ class Seal:
         return self._count.to_bytes(12)
 
     def _covered(self, parcel: Parcel) -> bytes:
-        return _framed(parcel.sender, parcel.recipient, bytes([parcel.last]), *parcel.members)
+        return framed(parcel.sender, parcel.recipient, bytes([parcel.last]), *parcel.members)
 
 
 class Handshake:
@@ -67,7 +67,7 @@ class Handshake:
     def __init__(self, membership: Membership, plan: Plan) -> None:
         self._me = membership
         self._names = plan.providers
-        self._context = _framed(membership.federation.digest, plan.digest())
+        self._context = framed(membership.federation.digest, plan.digest())
         self._secret = X25519PrivateKey.generate()
         self._roster = b""
         key = self._secret.public_key().public_bytes_raw()
@@ -84,7 +84,7 @@ class Handshake:
         me = self._me.name
         if keys[me] != self.offer.key:
             raise ProtocolError(f"the roster holds a key for {me} from another query")
-        self._roster = hashlib.sha256(_framed(*keys.values())).digest()
+        self._roster = hashlib.sha256(framed(*keys.values())).digest()
         shared = {name: self._shared(name, key) for name, key in keys.items() if name != me}
         return (
             self._me.identity.sign(self._statement("roster", me, self._roster)),
@@ -95,8 +95,13 @@ class Handshake:
     def finish(self, endorsements: Sequence[bytes]) -> None:
         self._check_all("roster", [(self._roster, signature) for signature in endorsements])
 
+    @property
+    def transcript(self) -> bytes:
+        """A digest of the plan and of everyone's fresh keys, which no other query has."""
+        return hashlib.sha256(self._statement("transcript", "", self._roster)).digest()
+
     def _statement(self, kind: str, name: str, subject: bytes) -> bytes:
-        return b"hushcount handshake 1" + _framed(kind, self._context, name, subject)
+        return b"hushcount handshake 1" + framed(kind, self._context, name, subject)
 
     def _check_all(self, kind: str, signed: list[tuple[bytes, bytes]]) -> None:
         if len(signed) != len(self._names):

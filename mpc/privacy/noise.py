@@ -1,6 +1,6 @@
-"""The noise on one release: a number of dummy values, so never negative.
+"""The noise on a release. On a list's length it is a number of dummy values, so never negative.
 
-A release is `count + z` with `z` in `[0, 2X]`, where `z - X` is discrete Laplace of scale 1/ε,
+Such a release is `count + z` with `z` in `[0, 2X]`, where `z - X` is discrete Laplace of scale 1/ε,
 drawn again while it lies outside `[-X, X]`. One person moves a count by at most 1. On the values
 that both neighbouring counts can produce, the odds differ by at most e^ε. Each count has one value
 that the other cannot produce, at the edge, and with `a = exp(-ε)` its probability is
@@ -8,6 +8,8 @@ that the other cannot produce, at the edge, and with `a = exp(-ε)` its probabil
     a^X (1 - a) / (1 + a - 2 a^(X + 1)).
 
 The *reach* X is the least that brings this under δ, so the release is (ε, δ)-private.
+
+A figure in a table needs no dummies. Its noise is discrete Laplace, whole, and costs no δ.
 """
 
 from __future__ import annotations
@@ -18,10 +20,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
-from mpc.errors import RefusedError
+from mpc.errors import InputError, RefusedError
 
 MAX_REACH = 100_000
+#: OpenDP's sampler saturates at the ends of 64 bits, which in a shorter word is no noise at all.
+MAX_SCALE = 2**50
 
 #: Covers the rounding in `_log_edge`, so that rounding can only make X larger.
 _LOG_MARGIN = 1e-9
@@ -50,6 +55,9 @@ class Cost:
 
     def __mul__(self, share: Fraction) -> Cost:
         return Cost(self.epsilon * share, self.delta * share)
+
+    def __truediv__(self, parts: int) -> Cost:
+        return self * Fraction(1, parts)
 
 
 @dataclass(frozen=True)
@@ -89,12 +97,32 @@ class Noise:
             return Draw(0, 0)
         while True:
             with _SAMPLER_LOCK:
-                offset = _laplace(self.scale)(0)
+                offset: int = _laplace(self.scale)(0)
             if abs(offset) <= self.reach:
                 return Draw(self.reach + offset, self.reach)
 
 
 NO_NOISE = Noise(0.0, 0)
+
+
+def scale_for(sensitivity: int, epsilon: Fraction) -> float:
+    """Rounded up, so that the true loss is at most ε."""
+    if sensitivity > MAX_SCALE * epsilon:
+        raise InputError(
+            "the noise would need a scale over 2^50. Narrow --range, lower --rows-per-person, or "
+            "raise --epsilon."
+        )
+    scale = float(exact := sensitivity / epsilon)
+    return scale if scale >= exact else math.nextafter(scale, math.inf)
+
+
+def laplace_draws(scale: float, count: int) -> list[int]:
+    """Fresh noise from the operating system's generator, drawn at 0. A scale of 0 is none."""
+    if not (scale and count):
+        return [0] * count
+    with _SAMPLER_LOCK:
+        draws: list[int] = _laplace(scale, many=True)([0] * count)
+    return draws
 
 
 def _fits(epsilon: float, delta: float, reach: int) -> bool:
@@ -110,15 +138,17 @@ def _log_edge(epsilon: float, reach: int) -> float:
 
 
 @lru_cache(maxsize=64)
-def _laplace(scale: float) -> Callable[[int], int]:
+def _laplace(scale: float, many: bool = False) -> Callable[[Any], Any]:
     """OpenDP's exact integer sampler. A floating-point Laplace leaks through its low bits."""
-    from opendp.domains import atom_domain
+    from opendp.domains import atom_domain, vector_domain
     from opendp.measurements import make_laplace
-    from opendp.metrics import absolute_distance
+    from opendp.metrics import absolute_distance, l1_distance
     from opendp.mod import enable_features
 
     enable_features("contrib")
-    sampler: Callable[[int], int] = make_laplace(
-        atom_domain(T="i64"), absolute_distance(T="i64"), scale=scale
+    one = atom_domain(T="i64")
+    space = (
+        (vector_domain(one), l1_distance(T="i64")) if many else (one, absolute_distance(T="i64"))
     )
+    sampler: Callable[[Any], Any] = make_laplace(*space, scale=scale)
     return sampler

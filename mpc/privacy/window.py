@@ -51,3 +51,8 @@ class Window:
 
 
 WHOLE = Window(0, RING)
+
+
+def most_people(population: int, window: Window) -> int:
+    """A public bound on the people in a window, passed with probability under 2^-800."""
+    return min(population, 2 * math.ceil(population * window.share) + 1000)

@@ -7,6 +7,9 @@ from fractions import Fraction
 
 from mpc.errors import ProtocolError, printable, suggestion
 
+#: The engine whose plans have a task. All the others only count.
+SHARES = "shares"
+
 
 @dataclass(frozen=True)
 class EngineTraits:
@@ -37,11 +40,13 @@ _ENGINES = (
         default_sample=10_000,
         memory_factor=16,
     ),
+    EngineTraits(SHARES, default_sample=1_000_000),
     EngineTraits("plain", private=False, has_parallel_form=True),
 )
 
 TRAITS = {engine.name: engine for engine in _ENGINES}
 ENGINE_NAMES = tuple(TRAITS)
+COUNTING_ENGINES = tuple(name for name in TRAITS if name != SHARES)
 
 
 def traits_of(name: str) -> EngineTraits:

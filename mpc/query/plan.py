@@ -13,15 +13,19 @@ from dataclasses import astuple, dataclass
 from fractions import Fraction
 
 from mpc.errors import ProtocolError
+from mpc.privacy.buckets import buckets_around
 from mpc.privacy.noise import NO_NOISE, Cost, Noise
-from mpc.privacy.window import Window
-from mpc.query.engine_traits import EngineTraits, traits_of
+from mpc.privacy.window import RING, Window
+from mpc.query.engine_traits import SHARES, EngineTraits, traits_of
+from mpc.query.tasks import AlignTask, TableTask, Task, ValuesTask
 
 MAX_PROVIDERS = 16
 QUERY_ID_BYTES = 16
 
 #: From here on, a release's noise is too small to draw; no policy can offer more.
 MAX_EPSILON = 1e9
+
+_TASK_NAMES = {TableTask: "table", AlignTask: "align", ValuesTask: "values"}
 
 
 @dataclass(frozen=True)
@@ -71,10 +75,19 @@ class Schedule:
             steps=(release(each),) * early_steps + last,
         )
 
+    @classmethod
+    def aligning(cls, budget: Cost | None, providers: int) -> Schedule:
+        """One person moves one padded length, and one overlap. So each gets half, and that half is
+        spent once, however many buckets and steps there are."""
+        half = (
+            Release(budget / 2, Noise.costing(budget / 2)) if budget else Release(Cost(), NO_NOISE)
+        )
+        return cls(half, None, (half,) * (providers - 1))
+
 
 @dataclass(frozen=True)
 class Plan:
-    """What every party knows of a query. It holds no predicate and no order."""
+    """What every party knows of a query. It holds no predicate."""
 
     query_id: bytes
     providers: tuple[str, ...]
@@ -85,6 +98,8 @@ class Plan:
     noisy: bool
     key_bits: int = 0
     parallel: bool = False
+    #: For the shares engine, and no other.
+    task: Task | None = None
 
     def __post_init__(self) -> None:
         if len(self.query_id) != QUERY_ID_BYTES:
@@ -95,7 +110,7 @@ class Plan:
             raise ProtocolError("a plan must list its providers once each, sorted by name")
         if not (math.isfinite(self.epsilon) and 0 < self.epsilon <= MAX_EPSILON):
             raise ProtocolError(f"ε must be above 0 and at most {MAX_EPSILON:g}")
-        if not 0 < self.delta < 1:
+        if not (0 < self.delta < 1 or (self.delta == 0 and isinstance(self.task, TableTask))):
             raise ProtocolError("δ must be above 0 and below 1")
         engine = self.engine
         if self.delta < engine.least_delta:
@@ -108,6 +123,17 @@ class Plan:
             raise ProtocolError(f"the {engine.name} engine cannot add noise")
         if self.parallel and not engine.has_parallel_form:
             raise ProtocolError(f"the {engine.name} engine has no parallel form")
+        self._check_task()
+
+    def _check_task(self) -> None:
+        if (self.task is None) == (self.engine_name == SHARES):
+            raise ProtocolError("a plan has a task if its engine is shares, and not otherwise")
+        if self.task and tuple(sorted(self.task.order)) != self.providers:
+            raise ProtocolError("a task must list the plan's providers, once each")
+        if isinstance(self.task, AlignTask):
+            start, end = self.window.start, self.window.start + self.window.width
+            if end > RING or buckets_around(start, end, self.task.level) != self.window:
+                raise ProtocolError("an alignment's window must be a run of whole buckets")
 
     @property
     def engine(self) -> EngineTraits:
@@ -118,13 +144,22 @@ class Plan:
         """The most that one provider can be charged. No budget can pay for an exact answer."""
         return Cost.of(self.epsilon, self.delta) if self.noisy else Cost()
 
+    @property
+    def has_dummies(self) -> bool:
+        """Whether it releases the lengths of lists, and so has a schedule."""
+        return self.task is None or isinstance(self.task, AlignTask)
+
     def schedule(self, same_people: bool) -> Schedule:
         budget = self.cost if self.noisy else None
+        if isinstance(self.task, AlignTask):
+            return Schedule.aligning(budget, len(self.providers))
         return Schedule.dividing(budget, len(self.providers), same_people, self.engine)
 
     def digest(self) -> bytes:
         """Equal for two parties only if they hold the same plan."""
         fields = (self.query_id.hex(), self.providers, self.engine_name, astuple(self.window))
         privacy = (float(self.epsilon).hex(), float(self.delta).hex(), self.noisy)
-        text = json.dumps(["hushcount plan 1", *fields, *privacy, self.key_bits, self.parallel])
+        task = (_TASK_NAMES[type(self.task)], astuple(self.task)) if self.task else ()
+        parts = ["hushcount plan 1", *fields, *privacy, self.key_bits, self.parallel, *task]
+        text = json.dumps(parts, default=bytes.hex)
         return hashlib.sha256(text.encode()).digest()

@@ -97,8 +97,9 @@ class TableTask:
     #: The formula is their OR.
     terms: tuple[Term, ...]
     measures: tuple[Measure, ...]
-    #: With none, a person's slot is their rank, and buckets are of this `level`.
+    #: With none, a person's slot is their rank.
     pieces: tuple[Piece, ...] = ()
+    #: Of the buckets that are read at a time.
     level: int = 0
     #: Of the people whom every provider holds, where several go by rank.
     people_digest: bytes = b""

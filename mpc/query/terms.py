@@ -28,10 +28,10 @@ class Terms:
     ) -> str | None:
         """Why a provider on these terms refuses the plan. It rests on public facts alone."""
         if plan.engine_name not in self.engines:
-            return (
-                f"its policy does not allow the {plan.engine_name} engine. "
-                f"Use --engine {_either(self.engines)}."
-            )
+            advice = f"Use --engine {_either(self.engines)}"
+            if plan.task:
+                advice += " for a count with AND, or ask its operator to add it to allow.engines"
+            return f"its policy does not allow the {plan.engine_name} engine. {advice}."
         if route not in self.routes:
             return (
                 f"its policy does not allow the route '{printable(route)}'. "
@@ -53,7 +53,7 @@ class Terms:
                 f"its policy allows samples of {largest:,} people at most with this engine. "
                 "Ask for a larger --error."
             )
-        if (dummies := plan.schedule(same_people).most_dummies) > largest:
+        if plan.has_dummies and (dummies := plan.schedule(same_people).most_dummies) > largest:
             return (
                 f"this noise needs up to {dummies:,} dummy values in a list, and its policy allows "
                 f"{largest:,} with this engine. Raise --epsilon."

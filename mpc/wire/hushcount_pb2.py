@@ -23,55 +23,56 @@ _sym_db = _symbol_database.Default()
 
 
 from mpc.wire import predicate_pb2 as mpc_dot_wire_dot_predicate__pb2
+from mpc.wire import shares_pb2 as mpc_dot_wire_dot_shares__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18mpc/wire/hushcount.proto\x12\x0chushcount.v1\x1a\x18mpc/wire/predicate.proto\"\t\n\x07Nothing\",\n\x05Hello\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x12\n\nfederation\x18\x02 \x01(\x0c\"\xd7\x01\n\x0b\x44\x65scription\x12%\n\x07\x63olumns\x18\x01 \x03(\x0b\x32\x14.hushcount.v1.Column\x12\x0c\n\x04path\x18\x02 \x01(\t\x12\"\n\x05terms\x18\x03 \x01(\x0b\x32\x13.hushcount.v1.Terms\x12#\n\x04left\x18\x04 \x03(\x0b\x32\x15.hushcount.v1.Stretch\x12\x0f\n\x07release\x18\x05 \x01(\t\x12\"\n\x05\x61sked\x18\x06 \x03(\x0b\x32\x13.hushcount.v1.Level\x12\x15\n\rpeople_digest\x18\x07 \x01(\x0c\"$\n\x06\x43olumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\"x\n\x05Terms\x12\'\n\tquery_cap\x18\x01 \x01(\x0b\x32\x14.hushcount.v1.Amount\x12\x0f\n\x07\x65ngines\x18\x02 \x03(\t\x12\x0e\n\x06routes\x18\x03 \x03(\t\x12\r\n\x05\x65xact\x18\x04 \x01(\x08\x12\x16\n\x0elargest_sample\x18\x05 \x01(\x04\"(\n\x06\x41mount\x12\x0f\n\x07\x65psilon\x18\x01 \x01(\x01\x12\r\n\x05\x64\x65lta\x18\x02 \x01(\x01\"<\n\x07Stretch\x12\r\n\x05start\x18\x01 \x01(\x06\x12\"\n\x04left\x18\x02 \x01(\x0b\x32\x14.hushcount.v1.Amount\"\'\n\x05Level\x12\r\n\x05start\x18\x01 \x01(\x06\x12\x0f\n\x07\x65psilon\x18\x02 \x01(\x01\"\xab\x02\n\x07Request\x12\"\n\x04open\x18\x01 \x01(\x0b\x32\x12.hushcount.v1.OpenH\x00\x12&\n\x06roster\x18\x02 \x01(\x0b\x32\x14.hushcount.v1.RosterH\x00\x12,\n\x06\x63\x65nsus\x18\x03 \x01(\x0b\x32\x1a.hushcount.v1.EndorsementsH\x00\x12\"\n\x04step\x18\x04 \x01(\x0b\x32\x12.hushcount.v1.StepH\x00\x12&\n\x06parcel\x18\x05 \x01(\x0b\x32\x14.hushcount.v1.ParcelH\x00\x12*\n\theartbeat\x18\x06 \x01(\x0b\x32\x15.hushcount.v1.NothingH\x00\x12&\n\x05\x63lose\x18\x07 \x01(\x0b\x32\x15.hushcount.v1.NothingH\x00\x42\x06\n\x04kind\"\xfe\x01\n\x05Reply\x12$\n\x05offer\x18\x01 \x01(\x0b\x32\x13.hushcount.v1.OfferH\x00\x12\x15\n\x0b\x65ndorsement\x18\x02 \x01(\x0cH\x00\x12&\n\x06\x63\x65nsus\x18\x03 \x01(\x0b\x32\x14.hushcount.v1.CensusH\x00\x12&\n\x06report\x18\x04 \x01(\x0b\x32\x14.hushcount.v1.ReportH\x00\x12&\n\x06parcel\x18\x05 \x01(\x0b\x32\x14.hushcount.v1.ParcelH\x00\x12\x12\n\x08progress\x18\x06 \x01(\x04H\x00\x12$\n\x06\x63losed\x18\x07 \x01(\x0b\x32\x12.hushcount.v1.BillH\x00\x42\x06\n\x04kind\"\x9e\x01\n\x04Open\x12\"\n\x05hello\x18\x01 \x01(\x0b\x32\x13.hushcount.v1.Hello\x12 \n\x04plan\x18\x02 \x01(\x0b\x32\x12.hushcount.v1.Plan\x12*\n\tpredicate\x18\x03 \x01(\x0b\x32\x17.hushcount.v1.Predicate\x12\r\n\x05route\x18\x04 \x01(\t\x12\x15\n\rpeople_digest\x18\x05 \x01(\x0c\"\xc6\x01\n\x04Plan\x12\x10\n\x08query_id\x18\x01 \x01(\x0c\x12\x11\n\tproviders\x18\x02 \x03(\t\x12\x0e\n\x06\x65ngine\x18\x03 \x01(\t\x12\x14\n\x0cwindow_start\x18\x04 \x01(\x06\x12\x1d\n\x15window_width_less_one\x18\x05 \x01(\x06\x12\x0f\n\x07\x65psilon\x18\x06 \x01(\x01\x12\r\n\x05\x64\x65lta\x18\x07 \x01(\x01\x12\x10\n\x08no_noise\x18\x08 \x01(\x08\x12\x10\n\x08key_bits\x18\t \x01(\r\x12\x10\n\x08parallel\x18\n \x01(\x08\"\'\n\x05Offer\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x11\n\tsignature\x18\x02 \x01(\x0c\"-\n\x06Roster\x12#\n\x06offers\x18\x01 \x03(\x0b\x32\x13.hushcount.v1.Offer\"\"\n\x0c\x45ndorsements\x12\x12\n\nsignatures\x18\x01 \x03(\x0c\"9\n\x06\x43\x65nsus\x12\x0f\n\x07matches\x18\x01 \x01(\x04\x12\x13\n\x06misses\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\t\n\x07_misses\"\x17\n\x04Step\x12\x0f\n\x07members\x18\x01 \x03(\t\"&\n\x06Report\x12\x12\n\x05\x63ount\x18\x01 \x01(\x04H\x00\x88\x01\x01\x42\x08\n\x06_count\"X\n\x06Parcel\x12\x0e\n\x06sender\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\t\x12\x0f\n\x07members\x18\x03 \x03(\t\x12\x0c\n\x04last\x18\x04 \x01(\x08\x12\x0c\n\x04\x62ody\x18\x05 \x01(\x0c\"e\n\x04\x42ill\x12%\n\x07\x63harged\x18\x01 \x01(\x0b\x32\x14.hushcount.v1.Amount\x12\"\n\x04left\x18\x02 \x01(\x0b\x32\x14.hushcount.v1.Amount\x12\x12\n\npeer_bytes\x18\x03 \x01(\x04\x32\xee\x01\n\x08Provider\x12:\n\x08\x44\x65scribe\x12\x13.hushcount.v1.Hello\x1a\x19.hushcount.v1.Description\x12\x37\n\x05Query\x12\x15.hushcount.v1.Request\x1a\x13.hushcount.v1.Reply(\x01\x30\x01\x12\x33\n\x05Greet\x12\x13.hushcount.v1.Hello\x1a\x15.hushcount.v1.Nothing\x12\x38\n\x07\x44\x65liver\x12\x14.hushcount.v1.Parcel\x1a\x15.hushcount.v1.Nothing(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18mpc/wire/hushcount.proto\x12\x0chushcount.v1\x1a\x18mpc/wire/predicate.proto\x1a\x15mpc/wire/shares.proto\"\t\n\x07Nothing\",\n\x05Hello\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x12\n\nfederation\x18\x02 \x01(\x0c\"\xae\x02\n\x0b\x44\x65scription\x12%\n\x07\x63olumns\x18\x01 \x03(\x0b\x32\x14.hushcount.v1.Column\x12\x0c\n\x04path\x18\x02 \x01(\t\x12\"\n\x05terms\x18\x03 \x01(\x0b\x32\x13.hushcount.v1.Terms\x12#\n\x04left\x18\x04 \x03(\x0b\x32\x15.hushcount.v1.Stretch\x12\x0f\n\x07release\x18\x05 \x01(\t\x12\"\n\x05\x61sked\x18\x06 \x03(\x0b\x32\x13.hushcount.v1.Level\x12\x15\n\rpeople_digest\x18\x07 \x01(\x0c\x12\x16\n\x0eshares_version\x18\x08 \x01(\r\x12\x0c\n\x04load\x18\t \x01(\x0c\x12/\n\nalignments\x18\n \x03(\x0b\x32\x1b.hushcount.v1.HeldAlignment\"$\n\x06\x43olumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\"x\n\x05Terms\x12\'\n\tquery_cap\x18\x01 \x01(\x0b\x32\x14.hushcount.v1.Amount\x12\x0f\n\x07\x65ngines\x18\x02 \x03(\t\x12\x0e\n\x06routes\x18\x03 \x03(\t\x12\r\n\x05\x65xact\x18\x04 \x01(\x08\x12\x16\n\x0elargest_sample\x18\x05 \x01(\x04\"(\n\x06\x41mount\x12\x0f\n\x07\x65psilon\x18\x01 \x01(\x01\x12\r\n\x05\x64\x65lta\x18\x02 \x01(\x01\"<\n\x07Stretch\x12\r\n\x05start\x18\x01 \x01(\x06\x12\"\n\x04left\x18\x02 \x01(\x0b\x32\x14.hushcount.v1.Amount\"\'\n\x05Level\x12\r\n\x05start\x18\x01 \x01(\x06\x12\x0f\n\x07\x65psilon\x18\x02 \x01(\x01\"\x80\x03\n\x07Request\x12\"\n\x04open\x18\x01 \x01(\x0b\x32\x12.hushcount.v1.OpenH\x00\x12&\n\x06roster\x18\x02 \x01(\x0b\x32\x14.hushcount.v1.RosterH\x00\x12,\n\x06\x63\x65nsus\x18\x03 \x01(\x0b\x32\x1a.hushcount.v1.EndorsementsH\x00\x12\"\n\x04step\x18\x04 \x01(\x0b\x32\x12.hushcount.v1.StepH\x00\x12&\n\x06parcel\x18\x05 \x01(\x0b\x32\x14.hushcount.v1.ParcelH\x00\x12*\n\theartbeat\x18\x06 \x01(\x0b\x32\x15.hushcount.v1.NothingH\x00\x12&\n\x05\x63lose\x18\x07 \x01(\x0b\x32\x15.hushcount.v1.NothingH\x00\x12)\n\x03run\x18\x08 \x01(\x0b\x32\x1a.hushcount.v1.EndorsementsH\x00\x12(\n\x07release\x18\t \x01(\x0b\x32\x15.hushcount.v1.NothingH\x00\x42\x06\n\x04kind\"\xaf\x03\n\x05Reply\x12$\n\x05offer\x18\x01 \x01(\x0b\x32\x13.hushcount.v1.OfferH\x00\x12\x15\n\x0b\x65ndorsement\x18\x02 \x01(\x0cH\x00\x12&\n\x06\x63\x65nsus\x18\x03 \x01(\x0b\x32\x14.hushcount.v1.CensusH\x00\x12&\n\x06report\x18\x04 \x01(\x0b\x32\x14.hushcount.v1.ReportH\x00\x12&\n\x06parcel\x18\x05 \x01(\x0b\x32\x14.hushcount.v1.ParcelH\x00\x12\x12\n\x08progress\x18\x06 \x01(\x04H\x00\x12$\n\x06\x63losed\x18\x07 \x01(\x0b\x32\x12.hushcount.v1.BillH\x00\x12.\n\x07\x61ligned\x18\x08 \x01(\x0b\x32\x1b.hushcount.v1.HeldAlignmentH\x00\x12*\n\x05\x66ound\x18\t \x01(\x0b\x32\x19.hushcount.v1.FoundValuesH\x00\x12)\n\x08\x63omputed\x18\n \x01(\x0b\x32\x15.hushcount.v1.NothingH\x00\x12(\n\x07\x66igures\x18\x0b \x01(\x0b\x32\x15.hushcount.v1.FiguresH\x00\x42\x06\n\x04kind\"\x95\x02\n\x04Open\x12\"\n\x05hello\x18\x01 \x01(\x0b\x32\x13.hushcount.v1.Hello\x12 \n\x04plan\x18\x02 \x01(\x0b\x32\x12.hushcount.v1.Plan\x12*\n\tpredicate\x18\x03 \x01(\x0b\x32\x17.hushcount.v1.Predicate\x12\r\n\x05route\x18\x04 \x01(\t\x12\x15\n\rpeople_digest\x18\x05 \x01(\x0c\x12)\n\x05table\x18\x06 \x01(\x0b\x32\x1a.hushcount.v1.TableRequest\x12+\n\x06values\x18\x07 \x01(\x0b\x32\x1b.hushcount.v1.ValuesRequest\x12\x0c\n\x04load\x18\x08 \x01(\x0c\x12\x0f\n\x07\x66ollows\x18\t \x01(\x0c\"\xe8\x01\n\x04Plan\x12\x10\n\x08query_id\x18\x01 \x01(\x0c\x12\x11\n\tproviders\x18\x02 \x03(\t\x12\x0e\n\x06\x65ngine\x18\x03 \x01(\t\x12\x14\n\x0cwindow_start\x18\x04 \x01(\x06\x12\x1d\n\x15window_width_less_one\x18\x05 \x01(\x06\x12\x0f\n\x07\x65psilon\x18\x06 \x01(\x01\x12\r\n\x05\x64\x65lta\x18\x07 \x01(\x01\x12\x10\n\x08no_noise\x18\x08 \x01(\x08\x12\x10\n\x08key_bits\x18\t \x01(\r\x12\x10\n\x08parallel\x18\n \x01(\x08\x12 \n\x04task\x18\x0b \x01(\x0b\x32\x12.hushcount.v1.Task\"\'\n\x05Offer\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x11\n\tsignature\x18\x02 \x01(\x0c\"-\n\x06Roster\x12#\n\x06offers\x18\x01 \x03(\x0b\x32\x13.hushcount.v1.Offer\"\"\n\x0c\x45ndorsements\x12\x12\n\nsignatures\x18\x01 \x03(\x0c\"9\n\x06\x43\x65nsus\x12\x0f\n\x07matches\x18\x01 \x01(\x04\x12\x13\n\x06misses\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\t\n\x07_misses\"\x17\n\x04Step\x12\x0f\n\x07members\x18\x01 \x03(\t\"&\n\x06Report\x12\x12\n\x05\x63ount\x18\x01 \x01(\x04H\x00\x88\x01\x01\x42\x08\n\x06_count\"X\n\x06Parcel\x12\x0e\n\x06sender\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\t\x12\x0f\n\x07members\x18\x03 \x03(\t\x12\x0c\n\x04last\x18\x04 \x01(\x08\x12\x0c\n\x04\x62ody\x18\x05 \x01(\x0c\"e\n\x04\x42ill\x12%\n\x07\x63harged\x18\x01 \x01(\x0b\x32\x14.hushcount.v1.Amount\x12\"\n\x04left\x18\x02 \x01(\x0b\x32\x14.hushcount.v1.Amount\x12\x12\n\npeer_bytes\x18\x03 \x01(\x04\x32\xee\x01\n\x08Provider\x12:\n\x08\x44\x65scribe\x12\x13.hushcount.v1.Hello\x1a\x19.hushcount.v1.Description\x12\x37\n\x05Query\x12\x15.hushcount.v1.Request\x1a\x13.hushcount.v1.Reply(\x01\x30\x01\x12\x33\n\x05Greet\x12\x13.hushcount.v1.Hello\x1a\x15.hushcount.v1.Nothing\x12\x38\n\x07\x44\x65liver\x12\x14.hushcount.v1.Parcel\x1a\x15.hushcount.v1.Nothing(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mpc.wire.hushcount_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_NOTHING']._serialized_start=68
-  _globals['_NOTHING']._serialized_end=77
-  _globals['_HELLO']._serialized_start=79
-  _globals['_HELLO']._serialized_end=123
-  _globals['_DESCRIPTION']._serialized_start=126
-  _globals['_DESCRIPTION']._serialized_end=341
-  _globals['_COLUMN']._serialized_start=343
-  _globals['_COLUMN']._serialized_end=379
-  _globals['_TERMS']._serialized_start=381
-  _globals['_TERMS']._serialized_end=501
-  _globals['_AMOUNT']._serialized_start=503
-  _globals['_AMOUNT']._serialized_end=543
-  _globals['_STRETCH']._serialized_start=545
-  _globals['_STRETCH']._serialized_end=605
-  _globals['_LEVEL']._serialized_start=607
-  _globals['_LEVEL']._serialized_end=646
-  _globals['_REQUEST']._serialized_start=649
-  _globals['_REQUEST']._serialized_end=948
-  _globals['_REPLY']._serialized_start=951
-  _globals['_REPLY']._serialized_end=1205
-  _globals['_OPEN']._serialized_start=1208
-  _globals['_OPEN']._serialized_end=1366
-  _globals['_PLAN']._serialized_start=1369
-  _globals['_PLAN']._serialized_end=1567
-  _globals['_OFFER']._serialized_start=1569
-  _globals['_OFFER']._serialized_end=1608
-  _globals['_ROSTER']._serialized_start=1610
-  _globals['_ROSTER']._serialized_end=1655
-  _globals['_ENDORSEMENTS']._serialized_start=1657
-  _globals['_ENDORSEMENTS']._serialized_end=1691
-  _globals['_CENSUS']._serialized_start=1693
-  _globals['_CENSUS']._serialized_end=1750
-  _globals['_STEP']._serialized_start=1752
-  _globals['_STEP']._serialized_end=1775
-  _globals['_REPORT']._serialized_start=1777
-  _globals['_REPORT']._serialized_end=1815
-  _globals['_PARCEL']._serialized_start=1817
-  _globals['_PARCEL']._serialized_end=1905
-  _globals['_BILL']._serialized_start=1907
-  _globals['_BILL']._serialized_end=2008
-  _globals['_PROVIDER']._serialized_start=2011
-  _globals['_PROVIDER']._serialized_end=2249
+  _globals['_NOTHING']._serialized_start=91
+  _globals['_NOTHING']._serialized_end=100
+  _globals['_HELLO']._serialized_start=102
+  _globals['_HELLO']._serialized_end=146
+  _globals['_DESCRIPTION']._serialized_start=149
+  _globals['_DESCRIPTION']._serialized_end=451
+  _globals['_COLUMN']._serialized_start=453
+  _globals['_COLUMN']._serialized_end=489
+  _globals['_TERMS']._serialized_start=491
+  _globals['_TERMS']._serialized_end=611
+  _globals['_AMOUNT']._serialized_start=613
+  _globals['_AMOUNT']._serialized_end=653
+  _globals['_STRETCH']._serialized_start=655
+  _globals['_STRETCH']._serialized_end=715
+  _globals['_LEVEL']._serialized_start=717
+  _globals['_LEVEL']._serialized_end=756
+  _globals['_REQUEST']._serialized_start=759
+  _globals['_REQUEST']._serialized_end=1143
+  _globals['_REPLY']._serialized_start=1146
+  _globals['_REPLY']._serialized_end=1577
+  _globals['_OPEN']._serialized_start=1580
+  _globals['_OPEN']._serialized_end=1857
+  _globals['_PLAN']._serialized_start=1860
+  _globals['_PLAN']._serialized_end=2092
+  _globals['_OFFER']._serialized_start=2094
+  _globals['_OFFER']._serialized_end=2133
+  _globals['_ROSTER']._serialized_start=2135
+  _globals['_ROSTER']._serialized_end=2180
+  _globals['_ENDORSEMENTS']._serialized_start=2182
+  _globals['_ENDORSEMENTS']._serialized_end=2216
+  _globals['_CENSUS']._serialized_start=2218
+  _globals['_CENSUS']._serialized_end=2275
+  _globals['_STEP']._serialized_start=2277
+  _globals['_STEP']._serialized_end=2300
+  _globals['_REPORT']._serialized_start=2302
+  _globals['_REPORT']._serialized_end=2340
+  _globals['_PARCEL']._serialized_start=2342
+  _globals['_PARCEL']._serialized_end=2430
+  _globals['_BILL']._serialized_start=2432
+  _globals['_BILL']._serialized_end=2533
+  _globals['_PROVIDER']._serialized_start=2536
+  _globals['_PROVIDER']._serialized_end=2774
 # @@protoc_insertion_point(module_scope)

@@ -1,4 +1,5 @@
 from mpc.wire import predicate_pb2 as _predicate_pb2
+from mpc.wire import shares_pb2 as _shares_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -19,7 +20,7 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., federation: _Optional[bytes] = ...) -> None: ...
 
 class Description(_message.Message):
-    __slots__ = ("columns", "path", "terms", "left", "release", "asked", "people_digest")
+    __slots__ = ("columns", "path", "terms", "left", "release", "asked", "people_digest", "shares_version", "load", "alignments")
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
@@ -27,6 +28,9 @@ class Description(_message.Message):
     RELEASE_FIELD_NUMBER: _ClassVar[int]
     ASKED_FIELD_NUMBER: _ClassVar[int]
     PEOPLE_DIGEST_FIELD_NUMBER: _ClassVar[int]
+    SHARES_VERSION_FIELD_NUMBER: _ClassVar[int]
+    LOAD_FIELD_NUMBER: _ClassVar[int]
+    ALIGNMENTS_FIELD_NUMBER: _ClassVar[int]
     columns: _containers.RepeatedCompositeFieldContainer[Column]
     path: str
     terms: Terms
@@ -34,7 +38,10 @@ class Description(_message.Message):
     release: str
     asked: _containers.RepeatedCompositeFieldContainer[Level]
     people_digest: bytes
-    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ..., people_digest: _Optional[bytes] = ...) -> None: ...
+    shares_version: int
+    load: bytes
+    alignments: _containers.RepeatedCompositeFieldContainer[_shares_pb2.HeldAlignment]
+    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ..., people_digest: _Optional[bytes] = ..., shares_version: _Optional[int] = ..., load: _Optional[bytes] = ..., alignments: _Optional[_Iterable[_Union[_shares_pb2.HeldAlignment, _Mapping]]] = ...) -> None: ...
 
 class Column(_message.Message):
     __slots__ = ("name", "type")
@@ -83,7 +90,7 @@ class Level(_message.Message):
     def __init__(self, start: _Optional[int] = ..., epsilon: _Optional[float] = ...) -> None: ...
 
 class Request(_message.Message):
-    __slots__ = ("open", "roster", "census", "step", "parcel", "heartbeat", "close")
+    __slots__ = ("open", "roster", "census", "step", "parcel", "heartbeat", "close", "run", "release")
     OPEN_FIELD_NUMBER: _ClassVar[int]
     ROSTER_FIELD_NUMBER: _ClassVar[int]
     CENSUS_FIELD_NUMBER: _ClassVar[int]
@@ -91,6 +98,8 @@ class Request(_message.Message):
     PARCEL_FIELD_NUMBER: _ClassVar[int]
     HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
     CLOSE_FIELD_NUMBER: _ClassVar[int]
+    RUN_FIELD_NUMBER: _ClassVar[int]
+    RELEASE_FIELD_NUMBER: _ClassVar[int]
     open: Open
     roster: Roster
     census: Endorsements
@@ -98,10 +107,12 @@ class Request(_message.Message):
     parcel: Parcel
     heartbeat: Nothing
     close: Nothing
-    def __init__(self, open: _Optional[_Union[Open, _Mapping]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ..., census: _Optional[_Union[Endorsements, _Mapping]] = ..., step: _Optional[_Union[Step, _Mapping]] = ..., parcel: _Optional[_Union[Parcel, _Mapping]] = ..., heartbeat: _Optional[_Union[Nothing, _Mapping]] = ..., close: _Optional[_Union[Nothing, _Mapping]] = ...) -> None: ...
+    run: Endorsements
+    release: Nothing
+    def __init__(self, open: _Optional[_Union[Open, _Mapping]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ..., census: _Optional[_Union[Endorsements, _Mapping]] = ..., step: _Optional[_Union[Step, _Mapping]] = ..., parcel: _Optional[_Union[Parcel, _Mapping]] = ..., heartbeat: _Optional[_Union[Nothing, _Mapping]] = ..., close: _Optional[_Union[Nothing, _Mapping]] = ..., run: _Optional[_Union[Endorsements, _Mapping]] = ..., release: _Optional[_Union[Nothing, _Mapping]] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("offer", "endorsement", "census", "report", "parcel", "progress", "closed")
+    __slots__ = ("offer", "endorsement", "census", "report", "parcel", "progress", "closed", "aligned", "found", "computed", "figures")
     OFFER_FIELD_NUMBER: _ClassVar[int]
     ENDORSEMENT_FIELD_NUMBER: _ClassVar[int]
     CENSUS_FIELD_NUMBER: _ClassVar[int]
@@ -109,6 +120,10 @@ class Reply(_message.Message):
     PARCEL_FIELD_NUMBER: _ClassVar[int]
     PROGRESS_FIELD_NUMBER: _ClassVar[int]
     CLOSED_FIELD_NUMBER: _ClassVar[int]
+    ALIGNED_FIELD_NUMBER: _ClassVar[int]
+    FOUND_FIELD_NUMBER: _ClassVar[int]
+    COMPUTED_FIELD_NUMBER: _ClassVar[int]
+    FIGURES_FIELD_NUMBER: _ClassVar[int]
     offer: Offer
     endorsement: bytes
     census: Census
@@ -116,24 +131,36 @@ class Reply(_message.Message):
     parcel: Parcel
     progress: int
     closed: Bill
-    def __init__(self, offer: _Optional[_Union[Offer, _Mapping]] = ..., endorsement: _Optional[bytes] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., parcel: _Optional[_Union[Parcel, _Mapping]] = ..., progress: _Optional[int] = ..., closed: _Optional[_Union[Bill, _Mapping]] = ...) -> None: ...
+    aligned: _shares_pb2.HeldAlignment
+    found: _shares_pb2.FoundValues
+    computed: Nothing
+    figures: _shares_pb2.Figures
+    def __init__(self, offer: _Optional[_Union[Offer, _Mapping]] = ..., endorsement: _Optional[bytes] = ..., census: _Optional[_Union[Census, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., parcel: _Optional[_Union[Parcel, _Mapping]] = ..., progress: _Optional[int] = ..., closed: _Optional[_Union[Bill, _Mapping]] = ..., aligned: _Optional[_Union[_shares_pb2.HeldAlignment, _Mapping]] = ..., found: _Optional[_Union[_shares_pb2.FoundValues, _Mapping]] = ..., computed: _Optional[_Union[Nothing, _Mapping]] = ..., figures: _Optional[_Union[_shares_pb2.Figures, _Mapping]] = ...) -> None: ...
 
 class Open(_message.Message):
-    __slots__ = ("hello", "plan", "predicate", "route", "people_digest")
+    __slots__ = ("hello", "plan", "predicate", "route", "people_digest", "table", "values", "load", "follows")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     PLAN_FIELD_NUMBER: _ClassVar[int]
     PREDICATE_FIELD_NUMBER: _ClassVar[int]
     ROUTE_FIELD_NUMBER: _ClassVar[int]
     PEOPLE_DIGEST_FIELD_NUMBER: _ClassVar[int]
+    TABLE_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    LOAD_FIELD_NUMBER: _ClassVar[int]
+    FOLLOWS_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     plan: Plan
     predicate: _predicate_pb2.Predicate
     route: str
     people_digest: bytes
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., plan: _Optional[_Union[Plan, _Mapping]] = ..., predicate: _Optional[_Union[_predicate_pb2.Predicate, _Mapping]] = ..., route: _Optional[str] = ..., people_digest: _Optional[bytes] = ...) -> None: ...
+    table: _shares_pb2.TableRequest
+    values: _shares_pb2.ValuesRequest
+    load: bytes
+    follows: bytes
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., plan: _Optional[_Union[Plan, _Mapping]] = ..., predicate: _Optional[_Union[_predicate_pb2.Predicate, _Mapping]] = ..., route: _Optional[str] = ..., people_digest: _Optional[bytes] = ..., table: _Optional[_Union[_shares_pb2.TableRequest, _Mapping]] = ..., values: _Optional[_Union[_shares_pb2.ValuesRequest, _Mapping]] = ..., load: _Optional[bytes] = ..., follows: _Optional[bytes] = ...) -> None: ...
 
 class Plan(_message.Message):
-    __slots__ = ("query_id", "providers", "engine", "window_start", "window_width_less_one", "epsilon", "delta", "no_noise", "key_bits", "parallel")
+    __slots__ = ("query_id", "providers", "engine", "window_start", "window_width_less_one", "epsilon", "delta", "no_noise", "key_bits", "parallel", "task")
     QUERY_ID_FIELD_NUMBER: _ClassVar[int]
     PROVIDERS_FIELD_NUMBER: _ClassVar[int]
     ENGINE_FIELD_NUMBER: _ClassVar[int]
@@ -144,6 +171,7 @@ class Plan(_message.Message):
     NO_NOISE_FIELD_NUMBER: _ClassVar[int]
     KEY_BITS_FIELD_NUMBER: _ClassVar[int]
     PARALLEL_FIELD_NUMBER: _ClassVar[int]
+    TASK_FIELD_NUMBER: _ClassVar[int]
     query_id: bytes
     providers: _containers.RepeatedScalarFieldContainer[str]
     engine: str
@@ -154,7 +182,8 @@ class Plan(_message.Message):
     no_noise: bool
     key_bits: int
     parallel: bool
-    def __init__(self, query_id: _Optional[bytes] = ..., providers: _Optional[_Iterable[str]] = ..., engine: _Optional[str] = ..., window_start: _Optional[int] = ..., window_width_less_one: _Optional[int] = ..., epsilon: _Optional[float] = ..., delta: _Optional[float] = ..., no_noise: bool = ..., key_bits: _Optional[int] = ..., parallel: bool = ...) -> None: ...
+    task: _shares_pb2.Task
+    def __init__(self, query_id: _Optional[bytes] = ..., providers: _Optional[_Iterable[str]] = ..., engine: _Optional[str] = ..., window_start: _Optional[int] = ..., window_width_less_one: _Optional[int] = ..., epsilon: _Optional[float] = ..., delta: _Optional[float] = ..., no_noise: bool = ..., key_bits: _Optional[int] = ..., parallel: bool = ..., task: _Optional[_Union[_shares_pb2.Task, _Mapping]] = ...) -> None: ...
 
 class Offer(_message.Message):
     __slots__ = ("key", "signature")

@@ -68,7 +68,8 @@ class ProviderServicer(object):
 
     def Query(self, request_iterator, context):
         """For analysts: one query, which lasts as long as the stream. The requests come in this order:
-        open, roster, census, any steps, close. Parcels and heartbeats may come between them.
+        open, roster, census, any steps, close. On the shares engine they are: open, roster, run, for a
+        table release, and close. Parcels and heartbeats may come between them.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

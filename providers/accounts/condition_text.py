@@ -1,4 +1,4 @@
-"""A predicate as a line of SQL-like text, for the audit log's reader. Nothing ever runs it."""
+"""A query as a line of SQL-like text, for the audit log's reader. Nothing ever runs it."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from mpc.query.predicate import (
     Predicate,
     Value,
 )
+from mpc.query.requests import Amount, ByColumn, ColumnAmount, Grouping, TableRequest
+from mpc.query.tasks import TableTask
 
 
 def in_words(predicate: Predicate) -> str:
@@ -34,6 +36,45 @@ def in_words(predicate: Predicate) -> str:
             return f"{_name(column)} IN ({', '.join(map(_literal, values))})"
         case Like(column, pattern, ignore_case):
             return f"{_name(column)} {'ILIKE' if ignore_case else 'LIKE'} {_literal(pattern)}"
+
+
+def table_in_words(request: TableRequest, task: TableTask, name: str) -> dict[str, str]:
+    """All that one provider's rows are used for. The condition is its atoms, one after another."""
+    conditions = request.conditions
+
+    def case(numbers: tuple[int, ...], results: tuple[int | None, ...]) -> str:
+        shown = ["NULL" if result is None else result for result in results]
+        whens = (
+            f"WHEN {in_words(conditions[n])} THEN {r}" for n, r in zip(numbers, shown, strict=False)
+        )
+        return f"CASE {' '.join(whens)} ELSE {shown[-1]} END"
+
+    def key(grouping: Grouping) -> str:
+        if isinstance(grouping, ByColumn):
+            return in_words(In(grouping.column, grouping.keys))
+        return case(grouping.conditions, grouping.groups)
+
+    def summed(amount: Amount) -> str:
+        if isinstance(amount, ColumnAmount):
+            return _name(amount.column) + (f" * 1e{amount.decimals}" if amount.decimals else "")
+        return case(amount.conditions, amount.amounts)
+
+    atoms = [
+        ("EXISTS " if atom.of_person else "")
+        + in_words(AllOf(tuple(conditions[number] for number in atom.conditions)))
+        for atom in request.atoms
+    ]
+    atoms += [] if request.outer is None else [f"ON {in_words(conditions[request.outer])}"]
+    own = (measure for measure in task.measures if measure.provider == name)
+    measures = [
+        f"{measure.kind.upper()}({summed(amount)}) within {measure.low}..{measure.high}"
+        for measure, amount in zip(own, request.amounts, strict=True)
+    ]
+    return {
+        "condition": "; ".join(atoms) or "everyone",
+        "groups": "; ".join(map(key, request.groupings)),
+        "measures": "; ".join(measures),
+    }
 
 
 def _bracketed(part: Predicate) -> str:

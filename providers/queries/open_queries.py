@@ -62,6 +62,7 @@ class OpenQueries:
 
     def sweep(self) -> None:
         """End the queries whose coordinator has gone quiet. Call it every second or so."""
+        self._provider.loads.sweep()
         for stream, hang_up in self._listed():
             if error := stream.overdue():
                 # A stream that is still here a sweep after its end has a reader that is stuck.

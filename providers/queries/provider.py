@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import logging
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,6 +17,7 @@ from weakref import WeakKeyDictionary
 from mpc import RELEASE
 from mpc.crypto import x25519
 from mpc.crypto.workers import Workers
+from mpc.engines.shares import SHARES_VERSION
 from mpc.errors import (
     HushcountError,
     InputError,
@@ -25,12 +27,14 @@ from mpc.errors import (
     UnavailableError,
     printable,
 )
-from mpc.messages import codec, predicate_wire
+from mpc.messages import codec, predicate_wire, shares_wire
 from mpc.messages.codec import Description
 from mpc.parties.federation import Federation, Membership
 from mpc.privacy.noise import Cost
 from mpc.privacy.ring_map import RingMap
-from mpc.query.predicate import check, nodes_of
+from mpc.query.plan import Plan
+from mpc.query.predicate import Predicate, check, nodes_of
+from mpc.query.tasks import AlignTask, TableTask, ValuesTask
 from mpc.wire import hushcount_pb2 as wire
 from providers.accounts.audit_log import AuditLog
 from providers.accounts.condition_text import in_words
@@ -39,9 +43,13 @@ from providers.accounts.metrics import Metrics
 from providers.accounts.spending import placement_of
 from providers.accounts.throttle import Throttle
 from providers.policy import Policy
+from providers.queries.counting import Admission
 from providers.queries.pacing import allowance
 from providers.queries.read_turn import ReadTurn
-from providers.queries.session import Admission
+from providers.queries.tasks import aligning, finding, tabulating
+from providers.queries.tasks.base import Source, TaskAdmission
+from providers.queries.tasks.loads import Loads
+from providers.shares.alignments import Alignments
 from providers.store.layout import StoreInfo, placement
 from providers.store.reader import Snapshot, Store
 from providers.store.scan import Scan
@@ -76,12 +84,14 @@ class Provider:
     ledger: Ledger
     audit_log: AuditLog
     workers: Workers
+    alignments: Alignments
     metrics: Metrics = field(default_factory=Metrics)
 
     def __post_init__(self) -> None:
         # Past this many, a caller's refusals are not logged, or they could fill the disk.
         self._refusals = Throttle(self.policy.limits.queries_per_hour)
         self.turn = ReadTurn()
+        self.loads = Loads(self.me.identity.key_pem, self.alignments)
         self._digests: WeakKeyDictionary[Snapshot, str] = WeakKeyDictionary()
         self._first_load: str | None = None
 
@@ -89,6 +99,7 @@ class Provider:
         """An old store is read whole for its digest. That is never done in a call, to be timed."""
         snapshot = self.store.snapshot()
         self._first_load = snapshot.info.load_id
+        self.loads.note_current(snapshot)
         if self.me.federation.same_people:
             self._digests[snapshot] = snapshot.people_digest
 
@@ -106,9 +117,12 @@ class Provider:
             RELEASE,
             RingMap(asked.starts, [float(cost.epsilon) for cost in asked.values]),
             self._people_digest(snapshot),
+            SHARES_VERSION,
+            load := self.loads.name(snapshot),
+            tuple(self.alignments.held(load.hex())),
         )
 
-    def admit(self, analyst: str, request: wire.Open) -> tuple[Admission, Charge]:
+    def admit(self, analyst: str, request: wire.Open) -> tuple[Admission | TaskAdmission, Charge]:
         """Check a query and put its whole cost on disk. The caller must `settle` the charge."""
         self._check_caller(analyst, request.hello)
         federation = self.me.federation
@@ -118,39 +132,90 @@ class Provider:
         facts = (federation.population, federation.same_people)
         if objection := self.policy.terms().objection(plan, request.route, *facts):
             raise RefusedError(objection)
+        _check_fields(request, plan)
+        admit = self._admit_task if plan.task else self._admit_count
+        return admit(analyst, request, plan)
+
+    def _admit_count(
+        self, analyst: str, request: wire.Open, plan: Plan
+    ) -> tuple[Admission, Charge]:
+        federation = self.me.federation
         schedule = plan.schedule(federation.same_people)
         snapshot = self._snapshot()
         if request.people_digest not in (b"", self._people_digest(snapshot)):
             raise ReloadedError("it has just loaded other people. Nothing was spent. Ask again.")
         predicate = predicate_wire.decode(request.predicate)
         check(predicate, self.policy.offered(snapshot.info))
-        if len(list(nodes_of(predicate))) > (most := self.policy.limits.condition_parts):
-            raise RefusedError(f"its policy allows {most} parts in a condition. Make it simpler.")
+        self._check_parts([predicate])
         self.workers.check()
-        self.audit_log.record(
-            "asked",
-            query=plan.query_id.hex(),
-            analyst=analyst,
-            providers=plan.providers,
-            condition=_shortened(in_words(predicate)),
-            engine=plan.engine_name,
-            route=request.route,
-            window_start=f"{plan.window.start:016x}",
-            sample_rate=plan.window.share,
-            noise=plan.noisy,
-            epsilon=float(plan.cost.epsilon),
-            delta=float(plan.cost.delta),
-        )
-        charge = Charge(plan.query_id, analyst, placement_of(snapshot.info), plan.window, plan.cost)
-        self.ledger.charge(charge)
+        words = {"condition": in_words(predicate)}
+        charge = self._charged(analyst, request.route, plan, snapshot, plan.cost, words)
         people = federation.population * plan.window.share
         scan, columns = Scan((predicate,)), snapshot.info.columns
         hold = allowance(scan, people, self.policy.timing, columns) if plan.noisy else 0.0
         select = partial(snapshot.select, plan.window, predicate)
         return Admission(plan, schedule, select, hold, self.turn), charge
 
+    def _admit_task(
+        self, analyst: str, request: wire.Open, plan: Plan
+    ) -> tuple[TaskAdmission, Charge]:
+        snapshot = self.loads.followed(analyst, request.follows, plan) or self._snapshot()
+        if request.load != self.loads.name(snapshot):
+            raise ReloadedError("it has just loaded its data again. Ask again.")
+        facts = (self.policy, self.me.federation.population, self.turn)
+        source = Source(snapshot, request.load.hex(), self.alignments, *facts)
+        if isinstance(plan.task, AlignTask):
+            admission = aligning.admit(plan, plan.task, source)
+            self.workers.check()
+        elif isinstance(plan.task, TableTask):
+            own = shares_wire.decode_table_request(request.table)
+            self._check_parts(own.conditions)
+            digest = self._people_digest(snapshot)
+            admission = tabulating.admit(plan, plan.task, own, source, self.me.name, digest)
+        else:
+            admission = finding.admit(
+                plan, shares_wire.decode_values_request(request.values), source
+            )
+        cost = Cost() if admission.is_free else plan.cost
+        charge = self._charged(analyst, request.route, plan, snapshot, cost, admission.words)
+        self.loads.begin(analyst, request.follows, plan, snapshot)
+        return admission, charge
+
+    def _check_parts(self, conditions: Iterable[Predicate]) -> None:
+        parts = sum(1 for condition in conditions for _ in nodes_of(condition))
+        if parts > (most := self.policy.limits.condition_parts):
+            raise RefusedError(f"its policy allows {most} parts in a condition. Make it simpler.")
+
+    def _charged(
+        self,
+        analyst: str,
+        route: str,
+        plan: Plan,
+        snapshot: Snapshot,
+        cost: Cost,
+        words: Mapping[str, str],
+    ) -> Charge:
+        self.audit_log.record(
+            "asked",
+            query=plan.query_id.hex(),
+            analyst=analyst,
+            providers=plan.providers,
+            **{name: _shortened(text) for name, text in {"condition": "everyone", **words}.items()},
+            engine=plan.engine_name,
+            route=route,
+            window_start=f"{plan.window.start:016x}",
+            sample_rate=plan.window.share,
+            noise=plan.noisy,
+            epsilon=float(cost.epsilon),
+            delta=float(cost.delta),
+        )
+        charge = Charge(plan.query_id, analyst, placement_of(snapshot.info), plan.window, cost)
+        self.ledger.charge(charge)
+        return charge
+
     def settle(self, charge: Charge, spent: Cost, error: HushcountError | None) -> wire.Bill:
         """Refund what a closed query did not release. If that cannot be written, it all stands."""
+        self.loads.end(charge.analyst, charge.query_id, may_go_on=error is None)
         left = Cost()
         try:
             self.ledger.settle(charge, spent)
@@ -221,7 +286,15 @@ class Provider:
             raise UnavailableError(
                 "its data is not ready. Its operator will find the cause in the daemon's log."
             ) from None
+        self.loads.note_current(snapshot)
         return snapshot
+
+
+def _check_fields(request: wire.Open, plan: Plan) -> None:
+    """Nothing that a provider is told is ever ignored."""
+    due = {type(None): "predicate", TableTask: "table", ValuesTask: "values"}.get(type(plan.task))
+    if any(request.HasField(each) for each in ("predicate", "table", "values") if each != due):
+        raise ProtocolError("the request has a part that its plan has no use for")
 
 
 def _shortened(text: str) -> str:

@@ -12,7 +12,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from queue import Empty, SimpleQueue
-from typing import Protocol
+from typing import Any, Protocol
 
 from mpc.errors import HushcountError, InputError, ProtocolError, UnavailableError
 from mpc.messages.link import ANALYST
@@ -21,7 +21,7 @@ from mpc.query.terms import DIRECT
 from mpc.wire import hushcount_pb2 as wire
 from providers.accounts.ledger import Charge
 from providers.queries.provider import Provider, log
-from providers.queries.session import Admission, Session
+from providers.queries.session import Carry, Session
 
 #: How often an idle stream carries progress, which tells the coordinator that we are alive.
 _BEAT_SECONDS = 0.25
@@ -60,7 +60,7 @@ class QueryStream:
         # Held across admission and across settling, so that neither can overtake the other.
         self._lock = threading.Lock()
         self._query_id = b""
-        self._session: Session | None = None
+        self._session: Session[Any] | None = None
         self._charge: Charge | None = None
         self._sender: PeerSender | None = None
         self._outcome: wire.Bill | HushcountError | None = None
@@ -145,7 +145,7 @@ class QueryStream:
             case "parcel":
                 is_own = request.parcel.sender == ANALYST
                 self._accept(request.parcel, came_rightly=is_own or self._sender is None)
-            case "open" | "roster" | "census" | "step":
+            case "open" | "roster" | "census" | "step" | "run" | "release":
                 self._moves_made += 1
                 if self._moves_made > _MOST_MOVES:
                     raise ProtocolError("more requests came than any query needs")
@@ -166,19 +166,13 @@ class QueryStream:
         self._guarded(make_moves)
 
     def _move(self, request: wire.Request) -> None:
-        match request.WhichOneof("kind"):
-            case "open":
-                self._open(request.open)
-            case "roster":
-                endorsement = self._admitted().endorse(request.roster.offers)
-                self._outbox.put(wire.Reply(endorsement=endorsement))
-            case "census":
-                census = self._admitted().census(request.census.signatures)
-                self._outbox.put(wire.Reply(census=census))
-            case "step":
-                report = self._admitted().step(request.step.members)
-                self._outbox.put(wire.Reply(progress=self._admitted().progress))
-                self._outbox.put(wire.Reply(report=report))
+        if request.HasField("open"):
+            self._open(request.open)
+            return
+        reply = (session := self._admitted()).answer(request)
+        if session.progress:
+            self._outbox.put(wire.Reply(progress=session.progress))
+        self._outbox.put(reply)
 
     def _open(self, request: wire.Open) -> None:
         provider = self._provider
@@ -189,12 +183,12 @@ class QueryStream:
             admission, self._charge = provider.admit(self.analyst, request)
             if request.route == DIRECT:
                 self._sender = self._new_sender(self._query_id, self.end)
-            self._session = self._new_session(admission)
+            self._session = admission.session(provider.me, provider.workers, self._carrier())
         self._outbox.put(wire.Reply(offer=self._session.offer))
         if self._sender:
             self._sender.greet([p for p in admission.plan.providers if p != provider.me.name])
 
-    def _new_session(self, admission: Admission) -> Session:
+    def _carrier(self) -> Carry:
         outbox, sender = self._outbox, self._sender
 
         def carry(parcel: wire.Parcel) -> None:
@@ -203,9 +197,9 @@ class QueryStream:
             else:
                 outbox.put(wire.Reply(parcel=parcel))
 
-        return Session(self._provider.me, admission, self._provider.workers, carry)
+        return carry
 
-    def _admitted(self) -> Session:
+    def _admitted(self) -> Session[Any]:
         if self._session is None:
             raise ProtocolError("a query must begin with an open request")
         return self._session

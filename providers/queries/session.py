@@ -1,30 +1,26 @@
-"""One admitted query at one provider: its legal moves, and what each of them spends.
+"""One admitted query at one provider, on any engine: its keys, its legal moves and its spending.
 
-    offer → endorse → census → step, step, … → close
+    offer → endorse → the engine's own moves → close
 
-Each move is made once, in this order, and `close` may come at any moment from another thread.
+Each move is made once, in order, and `close` may come at any moment from another thread.
 A release is marked as spent before its noise is drawn, so before any byte depends on it.
 """
 
 from __future__ import annotations
 
-import math
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeAlias, TypeVar
 
-from mpc.crypto import hashing, points
-from mpc.crypto.workers import Workers
-from mpc.engines import engine_named
-from mpc.engines.base import Inputs, Member
 from mpc.errors import ProtocolError, QueryClosedError
 from mpc.messages.link import Members
 from mpc.messages.sealing import Handshake
 from mpc.parties.federation import Membership
-from mpc.privacy.noise import Cost, Draw
-from mpc.query.plan import Plan, Release, Schedule
+from mpc.privacy.noise import Cost, Draw, Noise
+from mpc.query.plan import Plan, Release
 from mpc.wire import hushcount_pb2 as wire
 from providers.queries.drawing import held_draw
 from providers.queries.pacing import paced
@@ -32,106 +28,67 @@ from providers.queries.sealed_channel import SealedChannel, StepLink
 
 if TYPE_CHECKING:
     from providers.queries.read_turn import ReadTurn
-    from providers.store.reader import Selection
+
+Carry: TypeAlias = Callable[[wire.Parcel], None]
+Own = TypeVar("Own")
+Result = TypeVar("Result")
 
 #: Room in the mailbox for markers, keys and other small messages.
 _SPARE_BYTES = 16 << 20
 _POLL_SECONDS = 0.25
 
 
-@dataclass(frozen=True)
-class Admission:
-    """What admission hands to a query. Its whole cost is on disk by now."""
-
-    plan: Plan
-    schedule: Schedule
-    select: Callable[[], Selection]
-    #: Seconds for which to hold the selection, however soon it is ready.
-    hold: float = 0.0
-    #: A provider's selections take turns, or one's delay of another would show its true length.
-    turn: ReadTurn | threading.Lock = field(default_factory=threading.Lock)
-
-
 @dataclass
-class _Secrets:
+class Secrets(Generic[Own]):
     """All that closing lets go of."""
 
-    select: Callable[[], Selection]
+    #: The engine's.
+    own: Own
     handshake: Handshake
     channel: SealedChannel | None = None
-    inputs: Inputs | None = None
-    member: Member | None = None
 
 
-class Session:
+class Session(ABC, Generic[Own]):
+    #: The move that follows the key exchange.
+    first_move: ClassVar[str]
+
     def __init__(
-        self,
-        me: Membership,
-        admission: Admission,
-        workers: Workers,
-        carry: Callable[[wire.Parcel], None],
+        self, me: Membership, plan: Plan, own: Own, turn: ReadTurn | threading.Lock, carry: Carry
     ) -> None:
-        self.plan = admission.plan
+        self.plan = plan
         #: Units of work so far, which follow public lengths alone.
         self.progress = 0
         self._name = me.name
-        self._schedule = admission.schedule
-        self._workers = workers
         self._carry = carry
-        self._longest = _longest_list(admission, me.federation.population)
-        self._hold, self._turn = admission.hold, admission.turn
+        # A provider's reads take turns, or one's delay of another would show its true length.
+        self._turn = turn
         self._lock = threading.Lock()
         self._spent = Cost()
         self._due = "roster"
-        self._members: Members = ()
-        self._secrets: _Secrets | None = _Secrets(admission.select, Handshake(me, admission.plan))
+        self._secrets: Secrets[Own] | None = Secrets(own, Handshake(me, plan))
 
     @property
     def offer(self) -> wire.Offer:
         return self._open().handshake.offer
 
+    def answer(self, request: wire.Request) -> wire.Reply:
+        """An engine answers its own moves, and leaves the rest to this."""
+        if (kind := request.WhichOneof("kind")) != "roster":
+            raise self._out_of_turn(str(kind))
+        return wire.Reply(endorsement=self.endorse(request.roster.offers))
+
     def endorse(self, offers: Sequence[wire.Offer]) -> bytes:
-        secrets = self._move("roster", then="census")
+        secrets = self._move("roster", then=self.first_move)
         endorsement, sending, receiving = secrets.handshake.endorse(offers)
-        engine = engine_named(self.plan.engine_name)
-        capacity = engine.backlog(self.plan, self._longest) * 9 // 8 + _SPARE_BYTES
+        capacity = self._backlog() * 9 // 8 + _SPARE_BYTES
         with self._lock:
             self._open().channel = SealedChannel(
                 self._name, sending, receiving, capacity, self._carry, not self.plan.engine.private
             )
         return endorsement
 
-    def census(self, endorsements: Sequence[bytes]) -> wire.Census:
-        secrets = self._move("census", then="step")
-        secrets.handshake.finish(endorsements)
-        # Both are spent before the data is read: how long that takes is not free either.
-        padding = self._spend(self._schedule.matches)
-        on_misses = self._spend(self._schedule.misses) if self._schedule.misses else None
-        selection = self._in_turn(secrets.select)
-        padded = points.shuffled(points.joined([selection.matches, hashing.fillers(padding)]))
-        secrets.inputs = Inputs(
-            self._name, self.plan, padded, self._longest, self._workers, self._advance
-        )
-        misses = selection.people - len(selection.matches)
-        return wire.Census(matches=len(padded), misses=misses + on_misses.z if on_misses else None)
-
-    def step(self, names: Sequence[str]) -> wire.Report:
-        secrets = self._move("step", then="step")
-        if secrets.inputs is None or secrets.channel is None:
-            raise ProtocolError("a step came after a failure")
-        members = self._members = self._checked_members(names)
-        noise = self._spend(self._schedule.steps[len(members) - 2])
-        if secrets.member is None:
-            secrets.member = engine_named(self.plan.engine_name).member(
-                secrets.inputs, members.index(self._name)
-            )
-        count = secrets.member.step(members, noise, StepLink(secrets.channel, members))
-        return wire.Report(count=count)
-
     def accept(self, parcel: wire.Parcel) -> None:
-        if (channel := self._open().channel) is None:
-            raise ProtocolError("a message came before the key exchange")
-        channel.accept(parcel)
+        self._channel().accept(parcel)
 
     def close(self) -> Cost:
         """Drop the keys, and say what was released. Nothing more can be spent after this."""
@@ -141,53 +98,56 @@ class Session:
             secrets.channel.mailbox.close()
         return self._spent
 
-    def _in_turn(self, select: Callable[[], Selection]) -> Selection:
+    @abstractmethod
+    def _backlog(self) -> int:
+        """The most bytes that honest peers can have sent before any of them is read."""
+
+    def _link(self, members: Members) -> StepLink:
+        return StepLink(self._channel(), members)
+
+    def _channel(self) -> SealedChannel:
+        if (channel := self._open().channel) is None:
+            raise ProtocolError("a message came before the key exchange")
+        return channel
+
+    def _in_turn(self, read: Callable[[], Result], hold: float) -> Result:
         while not self._turn.acquire(timeout=_POLL_SECONDS):
             self._open()
         try:
             self._open()
             # A close does not cut this short: the bill, and the next turn, would time the read.
-            selection = paced(select, self._hold, time.sleep)
+            result = paced(read, hold, time.sleep)
         finally:
             self._turn.release()
         self._open()
-        return selection
+        return result
 
-    def _open(self) -> _Secrets:
+    def _open(self) -> Secrets[Own]:
         if (secrets := self._secrets) is None:
             raise QueryClosedError
         return secrets
 
-    def _move(self, move: str, then: str) -> _Secrets:
+    def _move(self, move: str, then: str) -> Secrets[Own]:
         if move != self._due:
-            raise ProtocolError(f"a {move} request came where a {self._due} request was due")
+            raise self._out_of_turn(move)
         self._due = then
         return self._open()
 
-    def _checked_members(self, names: Sequence[str]) -> Members:
-        planned = self.plan.providers
-        members = tuple(names[: len(planned) + 1])
-        if len(members) < 2 or len(set(members) & set(planned)) != len(members):
-            raise ProtocolError("a step must list two or more of the plan's providers, once each")
-        if self._members:
-            if members[:-1] != self._members:
-                raise ProtocolError("a step must extend the one before it by one provider")
-        elif self._name not in (members if len(members) == 2 else members[-1:]):
-            raise ProtocolError("a provider's first step must be the one in which it joins")
-        return members
+    def _out_of_turn(self, move: str) -> ProtocolError:
+        return ProtocolError(f"a {move} request came where a {self._due} request was due")
 
     def _spend(self, release: Release) -> Draw:
+        self._pay(release.cost)
+        return self._draw(release.noise)
+
+    def _pay(self, cost: Cost) -> None:
         with self._lock:
             self._open()
-            self._spent += release.cost
-        return held_draw(release.noise) if self._hold else release.noise.draw()
+            self._spent += cost
+
+    def _draw(self, noise: Noise) -> Draw:
+        return held_draw(noise) if self.plan.noisy else noise.draw()
 
     def _advance(self, units: int) -> None:
         self._open()
         self.progress += units
-
-
-def _longest_list(admission: Admission, population: int) -> int:
-    """A public bound on any honest list. A window passes it with probability under 2^-800."""
-    people = min(population, 2 * math.ceil(population * admission.plan.window.share) + 1000)
-    return people + admission.schedule.most_dummies

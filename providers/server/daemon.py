@@ -23,7 +23,8 @@ from mpc.engines import engine_named
 from mpc.errors import HushcountError, InputError
 from mpc.net.dialling import SHARED_OPTIONS
 from mpc.parties.address import Address
-from mpc.privacy.noise import Noise
+from mpc.privacy.noise import Noise, laplace_draws
+from mpc.query.engine_traits import COUNTING_ENGINES
 from mpc.wire import hushcount_pb2, hushcount_pb2_grpc
 from providers.accounts.metrics import served_metrics
 from providers.accounts.spending import most, placement_of
@@ -131,9 +132,10 @@ def _check_start(provider: Provider) -> None:
 
 def _warm_up(provider: Provider) -> None:
     """Load now what the first query would otherwise wait for."""
-    for name in provider.policy.terms().engines:
+    for name in set(provider.policy.terms().engines) & set(COUNTING_ENGINES):
         engine_named(name)
     Noise(1.0, 1).draw()
+    laplace_draws(1.0, 1)
     x25519.path()
     machine_factor()
     provider.prepare()

@@ -68,8 +68,10 @@ class Selection:
 class Snapshot:
     """One load's data. It stays readable for as long as anybody holds it, and then closes."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, stamp: str = "") -> None:
         self._path = path
+        #: Tells this file from any that replaces it.
+        self.stamp = stamp
         # Connecting to the path would find DuckDB's cached instance, and so the file it replaced.
         self._database = duckdb.connect(":memory:", config=_SETTINGS)
         self._lock = threading.Lock()
@@ -252,7 +254,7 @@ class Store:
                 if self._current and self._current[0] == identity:
                     return self._current[1]
                 self._current = None
-                self._current = identity, Snapshot(self._path)
+                self._current = identity, Snapshot(self._path, str(identity[1:]))
                 self._opened.add(self._current[1])
 
     def close(self) -> None:

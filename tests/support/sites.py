@@ -36,13 +36,22 @@ def eventually(condition, seconds=60):
 
 
 class Site(ExitStack):
-    """`tables` gives each provider's rows as (id, x), where x is an integer column."""
+    """`tables` gives each provider's rows as (id, x), where x is an integer, or by `columns`."""
 
     def __init__(
-        self, root, tables, *, analysts=("ada",), policy="", same_people=False, population=None
+        self,
+        root,
+        tables,
+        *,
+        analysts=("ada",),
+        policy="",
+        same_people=False,
+        population=None,
+        columns=None,
     ):
         super().__init__()
         self.root = root
+        self.columns = columns or {"x": ColumnType.INTEGER}
         self.names = list(tables)
         self.folders = {name: Folder(root / name) for name in (*tables, *analysts)}
         self.daemons = {}
@@ -66,9 +75,9 @@ class Site(ExitStack):
         """Give one party a federation file of its own."""
         enrolment.join(self.folders[name], replace(self.federation, **changes))
 
-    def load(self, name, rows):
+    def load(self, name, rows, columns=None):
         scratch = self.folders[name].path / "next.duckdb"
-        write_store(scratch, self.federation.salt, {"x": ColumnType.INTEGER}, rows)
+        write_store(scratch, self.federation.salt, columns or self.columns, rows)
         scratch.replace(self.folders[name].store_path)
 
     def set_policy(self, name, text):

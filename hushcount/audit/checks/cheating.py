@@ -28,7 +28,7 @@ from mpc.query.plan import QUERY_ID_BYTES, Plan
 from mpc.query.terms import Terms
 from mpc.wire import hushcount_pb2 as wire
 from providers.accounts.ledger import Charge, Ledger
-from providers.queries.session import Session
+from providers.queries.counting import CountingSession
 
 _NONSENSE = (0.0, -1.0, math.nan, math.inf, -math.inf, 5e-324)
 
@@ -56,8 +56,8 @@ def check(effort: Effort) -> Check:
     any_order = wrap(
         Mailbox, "message", lambda f, box, sender, _, limit: f(box, sender, None, limit)
     )
-    any_step = swap(Session, "_checked_members", lambda _, names: tuple(names))
-    any_move = swap(Session, "_move", lambda session, *_, **__: session._open())
+    any_step = swap(CountingSession, "_checked_members", lambda _, names: tuple(names))
+    any_move = swap(CountingSession, "_move", lambda session, *_, **__: session._open())
     return Check(
         "cheating",
         "An analyst who lies, repeats or walks away gains nothing.",
@@ -80,7 +80,9 @@ def check(effort: Effort) -> Check:
                 _walk_away,
                 [
                     Twin(
-                        "a step charged only at its end", "refund", [wrap(Session, "step", _late)]
+                        "a step charged only at its end",
+                        "refund",
+                        [wrap(CountingSession, "step", _late)],
                     ),
                     Twin("no charge before the release", "early", [skip(Ledger, "charge")]),
                 ],
@@ -217,7 +219,7 @@ def _forget(charge: Callable[..., None], ledger: Ledger, entry: Charge) -> None:
     charge(ledger, replace(entry, query_id=os.urandom(QUERY_ID_BYTES)))
 
 
-def _late(step: Callable[..., wire.Report], session: Session, names: Any) -> wire.Report:
+def _late(step: Callable[..., wire.Report], session: CountingSession, names: Any) -> wire.Report:
     so_far: Cost = session._spent
     close = session.close
     vars(session)["close"] = lambda: close() and so_far

@@ -226,7 +226,7 @@ def _random(size: int) -> Points:
 def _kept_key() -> Patch:
     def start(real: Callable[..., None], party: Any, inputs: Any) -> None:
         real(party, inputs)
-        party._key = hashlib.sha256(inputs.name.encode()).digest()
+        party.key = hashlib.sha256(inputs.name.encode()).digest()
 
     return wrap(commutative.Mixer, "__init__", start)
 

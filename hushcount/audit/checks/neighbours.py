@@ -39,9 +39,9 @@ from mpc.query.predicate import (
     Predicate,
 )
 from mpc.wire import hushcount_pb2 as wire
+from providers.queries.counting import Admission, CountingSession
 from providers.queries.provider import Provider
 from providers.queries.read_turn import ReadTurn
-from providers.queries.session import Admission, Session
 from providers.store.reader import Selection, Snapshot
 
 _CONDITIONS: dict[str, Predicate] = {
@@ -60,7 +60,7 @@ _CONDITIONS: dict[str, Predicate] = {
 
 def check(effort: Effort) -> Check:
     counted = Twin(
-        "progress that counts true matches", "progress", [wrap(Session, "census", _tell)]
+        "progress that counts true matches", "progress", [wrap(CountingSession, "census", _tell)]
     )
     bare = Twin("no fillers", "length", twins.NO_FILLERS)
     unpadded = Twin("survivors sent on unpadded", "length", [wrap(Keeper, "step", _unpadded)])
@@ -179,8 +179,8 @@ def _silence(workspace: Workspace, findings: Findings) -> None:
     findings.note("a call that came during a read was answered only when the turn was over")
 
 
-def _tell(census: Callable[..., Any], session: Session, *given: Any) -> Any:
-    session._advance(len(session._open().select().matches))
+def _tell(census: Callable[..., Any], session: CountingSession, *given: Any) -> Any:
+    session._advance(len(session._open().own.select().matches))
     return census(session, *given)
 
 

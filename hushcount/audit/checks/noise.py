@@ -27,7 +27,7 @@ from hushcount.audit.harness.workspace import Workspace
 from mpc.privacy.noise import Draw, Noise
 from mpc.query.engine_traits import traits_of
 from mpc.query.plan import Release
-from providers.queries.session import Session
+from providers.queries.counting import CountingSession
 
 #: δ is large so that lists are short. The bound on ε allows for it.
 _DELTA = 0.02
@@ -41,7 +41,7 @@ def check(effort: Effort) -> Check:
     flat = swap(Noise, "draw", lambda n: Draw(secrets.randbelow(2 * n.reach + 1), n.reach))
     alone = [
         Twin("uniform noise", "shape", [flat]),
-        Twin("one draw used for two releases", "reuse", [wrap(Session, "_spend", _reused)]),
+        Twin("one draw used for two releases", "reuse", [wrap(CountingSession, "_spend", _reused)]),
     ]
     probes = []
     for engine, size, trials in (
@@ -177,6 +177,6 @@ def _too_little(query: MemoryQuery, trials: int) -> Twin:
     return Twin(f"1/{factor} of the noise ({query})", "epsilon", [sharp])
 
 
-def _reused(spend: Callable[..., Draw], session: Session, release: Release) -> Draw:
+def _reused(spend: Callable[..., Draw], session: CountingSession, release: Release) -> Draw:
     first: Draw = vars(session).setdefault("first_draw", spend(session, release))
     return first

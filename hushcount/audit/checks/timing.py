@@ -26,8 +26,8 @@ from hushcount.party.hosting import opened
 from mpc.privacy.window import WHOLE
 from mpc.query.predicate import AnyOf, Compare, Like, Operator, Predicate
 from providers.queries import session
+from providers.queries.counting import Admission
 from providers.queries.provider import Provider
-from providers.queries.session import Admission
 from providers.store.reader import Selection, Snapshot
 
 #: A person made to upset a careless query: the largest badge, no flag, and a long note.

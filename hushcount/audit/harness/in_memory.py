@@ -26,7 +26,7 @@ from mpc.privacy.window import WHOLE
 from mpc.query.engine_traits import TRAITS, traits_of
 from mpc.query.plan import QUERY_ID_BYTES, Plan, Release
 from mpc.wire import hushcount_pb2 as wire
-from providers.queries.session import Admission, Session
+from providers.queries.counting import Admission, CountingSession
 from providers.store.reader import Selection
 
 #: Sorted, and in the order that they join.
@@ -162,7 +162,7 @@ def _step(sessions: dict[str, _Watched]) -> int:
     reports: list[wire.Report] = []
     failures: list[BaseException] = []
 
-    def take_part(session: Session) -> None:
+    def take_part(session: CountingSession) -> None:
         try:
             reports.append(session.step(list(sessions)))
         except BaseException as failure:
@@ -186,7 +186,7 @@ def _step(sessions: dict[str, _Watched]) -> int:
     return count
 
 
-class _Watched(Session):
+class _Watched(CountingSession):
     def __init__(
         self,
         me: Membership,

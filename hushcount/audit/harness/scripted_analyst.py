@@ -22,8 +22,8 @@ from mpc.query.plan import QUERY_ID_BYTES, Plan
 from mpc.query.predicate import Compare, Operator, Predicate
 from mpc.query.terms import RELAY
 from mpc.wire import hushcount_pb2 as wire
+from providers.queries.counting import Admission
 from providers.queries.provider import Provider
-from providers.queries.session import Admission
 
 #: Generous, because a slow machine is no fault.
 PATIENCE = 120.0

@@ -29,6 +29,6 @@ NO_SEAL = [
 ]
 KEEPERS_KEY_KEPT = [Patch(x25519, "key_and_inverse", cache)]
 NO_REKEYING = [
-    swap(commutative.Mixer, "_rekey", lambda _: _ONE),
+    swap(commutative.Mixer, "rekey", lambda _: _ONE),
     wrap(x25519, "raise_points", _unless_one),
 ]

@@ -1,0 +1,167 @@
+"""Takes a count through an engine that only counts."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from coordinator.accuracy import heuristic, membership, planner
+from coordinator.accuracy.design import Design
+from coordinator.accuracy.windows import least_asked
+from coordinator.options import Options
+from coordinator.results.answer import Answer, Explanation
+from coordinator.rounds.contacts import Contacts
+from coordinator.rounds.conversation import Conversation
+from coordinator.rounds.opening import Progress
+from coordinator.sql import parser
+from mpc.errors import BudgetError, ReloadedError
+from mpc.messages import codec
+from mpc.messages.codec import Description
+from mpc.query.engine_traits import SHARES
+from mpc.query.plan import QUERY_ID_BYTES, Plan
+from mpc.query.predicate import Predicate
+
+#: Between our look and our request, another query may take a window's last budget, or a provider
+#: may load other people.
+_TRIES = 3
+
+#: From a sample of this many, the shares engine is clearly the quicker.
+_SLOW_SAMPLE = 100_000
+
+_AS_DIFFERING = "So the count is made as for differing people, which needs a larger sample."
+
+
+@dataclass(frozen=True)
+class _Draft:
+    """A query that is ready to open. Making one spends nothing."""
+
+    design: Design
+    plan: Plan
+    predicates: Mapping[str, Predicate]
+    descriptions: Mapping[str, Description]
+    notes: tuple[str, ...]
+
+    def digests(self) -> dict[str, bytes]:
+        """Those that the design rests on."""
+        if not self.design.same_people or len(self.descriptions) < 2:
+            return {}
+        return {name: each.people_digest for name, each in self.descriptions.items()}
+
+    def left(self, name: str) -> tuple[float, float]:
+        return self.descriptions[name].left_within(self.plan.window)
+
+    def too_poor(self) -> list[str]:
+        window, cost = self.plan.window, self.plan.cost
+        return [
+            name
+            for name, description in self.descriptions.items()
+            if not description.can_pay(window, float(cost.epsilon), float(cost.delta))
+        ]
+
+
+@dataclass(frozen=True)
+class Counter:
+    """Raises `BeyondCountingError`, before anything is spent, if the query needs more."""
+
+    contacts: Contacts
+    query: parser.Query
+    options: Options
+
+    def run(self, progress: Progress | None) -> Answer:
+        design, started = self._design(), time.monotonic()
+        for _ in range(_TRIES - 1):
+            draft = self._draft(design)
+            try:
+                return self._run(draft, started, progress)
+            except ReloadedError:
+                continue
+            except BudgetError:
+                if draft.plan.window.is_whole or draft.too_poor():
+                    raise
+        return self._run(self._draft(design), started, progress)
+
+    def explain(self) -> Explanation:
+        draft, federation = self._draft(self._design()), self.contacts.federation
+        facts = (self.options.route, federation.population, federation.same_people)
+        obstacles = [
+            f"{name}: {objection}"
+            for name, description in draft.descriptions.items()
+            if (objection := description.terms.objection(draft.plan, *facts))
+        ]
+        obstacles += [
+            f"{name}: its budget for these people is too low." for name in draft.too_poor()
+        ]
+        return Explanation.of(
+            draft.design,
+            paths={name: description.path for name, description in draft.descriptions.items()},
+            budget_left={name: draft.left(name)[0] for name in self.query.providers},
+            obstacles=obstacles,
+            notes=draft.notes,
+        )
+
+    def _design(self) -> Design:
+        federation, k = self.contacts.federation, len(self.query.providers)
+        return planner.design(self.options, federation.population, federation.same_people, k)
+
+    def _draft(self, design: Design) -> _Draft:
+        query = self.query
+        descriptions = self.contacts.describe(query.providers)
+        predicates = query.bind({name: each.columns for name, each in descriptions.items()})
+        options = design.options
+        notes = membership.doubts(descriptions) if design.same_people else ()
+        if notes:
+            k = design.providers
+            design = planner.design(options, design.population, True, k, doubted=True)
+            notes += (_AS_DIFFERING,)
+        heard = list(descriptions.values())
+        plan = Plan(
+            query_id=os.urandom(QUERY_ID_BYTES),
+            providers=query.providers,
+            engine_name=options.engine,
+            window=least_asked(design.width, heard, options.epsilon, options.delta),
+            epsilon=options.epsilon,
+            delta=options.delta,
+            noisy=options.noisy,
+            key_bits=options.key_bits,
+            parallel=options.parallel,
+        )
+        return _Draft(design, plan, predicates, descriptions, notes)
+
+    def _run(self, draft: _Draft, started: float, progress: Progress | None) -> Answer:
+        plan, design = draft.plan, draft.design
+        contacts = self.contacts
+        with Conversation(plan, contacts.patience, progress) as conversation:
+            hello, route = codec.hello(contacts.federation), design.options.route
+            conversation.open(contacts.remotes, hello, draft.predicates, route, draft.digests())
+            outcome = heuristic.run(design, conversation)
+        # A provider that failed after its last count has refunded nothing that we know of.
+        whole = float(plan.cost.epsilon)
+        charged = dict.fromkeys(plan.providers, whole)
+        left = {name: max(draft.left(name)[0] - whole, 0.0) for name in plan.providers}
+        for name, bill in conversation.bills.items():
+            charged[name], left[name] = bill.charged.epsilon, bill.left.epsilon
+        answer = Answer.of(
+            design,
+            outcome,
+            charged=charged,
+            budget_left=left,
+            seconds=time.monotonic() - started,
+            bytes=conversation.bytes,
+            notes=draft.notes,
+        )
+        return replace(answer, hint=_with_better_engine(answer, draft))
+
+
+def _with_better_engine(answer: Answer, draft: _Draft) -> str | None:
+    design = draft.design
+    is_allowed = all(SHARES in each.terms.engines for each in draft.descriptions.values())
+    if design.options.is_engine_named or design.providers == 1 or not is_allowed:
+        return answer.hint
+    if answer.hint and answer.noisy and not answer.stopped_early:
+        return f"{answer.hint} --engine shares would add about half the noise, for the same budget."
+    if not answer.hint and design.sample_size >= _SLOW_SAMPLE:
+        once = "" if design.same_people else ", once these providers' people are lined up"
+        return f"--engine shares would answer this sooner{once}."
+    return answer.hint

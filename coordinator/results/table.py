@@ -1,0 +1,72 @@
+"""What any query gives back as a table. It is a plain value: each JSON field is an attribute."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from coordinator.results.answer import Answer
+
+#: The key of the group that holds every value with no row of its own.
+OTHER_KEY = {"other": True}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Each figure is within its own `low` and `high`, with at least this `confidence`."""
+
+    columns: list[str]
+    #: By column. A key is a JSON value, with dates in ISO form, or `{"other": True}`. A measure has
+    #: an `estimate`, a `low` and a `high`. A mean of nobody has the estimate None.
+    rows: list[dict[str, Any]]
+    #: By column: a key's type, or else "count", "sum" or "avg".
+    types: dict[str, str]
+    #: What the figures are of, wherever that could differ from SQL's answer; and what is left out.
+    notes: list[str]
+    confidence: float
+    engine: str
+    route: str
+    sample_rate: float
+    population: int
+    providers: list[str]
+    noisy: bool
+    #: What each provider was charged, for every part of the query.
+    epsilon: dict[str, float]
+    #: The ε that each provider has left for the people in this query's window.
+    budget_left: dict[str, float]
+    seconds: float
+    bytes: int
+    #: Which option would narrow the intervals, where most are wide beside their figures.
+    hint: str | None = None
+
+    @classmethod
+    def of_count(cls, answer: Answer, name: str) -> Table:
+        figure = {"estimate": answer.estimate, "low": answer.low, "high": answer.high}
+        return cls(
+            columns=[name],
+            rows=[{name: figure}],
+            types={name: "count"},
+            notes=list(answer.notes),
+            confidence=answer.confidence,
+            engine=answer.engine,
+            route=answer.route,
+            sample_rate=answer.sample_rate,
+            population=answer.population,
+            providers=list(answer.providers),
+            noisy=answer.noisy,
+            epsilon=dict(answer.epsilon),
+            budget_left=dict(answer.budget_left),
+            seconds=answer.seconds,
+            bytes=answer.bytes,
+            hint=answer.hint,
+        )
+
+    @property
+    def measures(self) -> list[str]:
+        """The columns that hold figures. The rest are keys."""
+        return [name for name in self.columns if self.types[name] in ("count", "sum", "avg")]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return asdict(self)

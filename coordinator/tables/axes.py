@@ -1,0 +1,98 @@
+"""The groups of each key, which are public before any row is read."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from coordinator.sql.afterwards import OTHER, Other
+from coordinator.sql.study import Case, Column, Operand, Study
+from mpc.query.predicate import (
+    EVERYONE,
+    AllOf,
+    AnyOf,
+    Compare,
+    In,
+    IsNull,
+    Operator,
+    Predicate,
+    Value,
+)
+from mpc.query.requests import ByColumn
+from mpc.query.schema import ColumnType
+from mpc.query.verdicts import holds_of_nulls, verdict
+
+#: Past this many keys, each is kept without asking whether the WHERE rules it out.
+_MOST_TRIED = 500
+
+
+@dataclass(frozen=True)
+class Axis:
+    key: Operand
+    #: For each group: a value, None or `OTHER`.
+    labels: tuple[Value | Other | None, ...]
+    #: For a column.
+    grouping: ByColumn | None = None
+
+
+def row_condition(study: Study, provider: str) -> Predicate:
+    """What every real row that counts must meet."""
+    return AllOf((study.outer.get(provider, EVERYONE), _where(study, provider)))
+
+
+def must_be_found(study: Study) -> list[Column]:
+    """The keys whose values neither their type nor the query gives."""
+    columns = (key for key in study.keys if isinstance(key, Column))
+    return [column for column in columns if _given(study, column) is None]
+
+
+def axes_of(study: Study, found: Mapping[Column, Collection[Value]]) -> tuple[Axis, ...]:
+    """A column that is missing from `found` has only NULL and (other), so far."""
+    return tuple(
+        Axis(key, tuple(dict.fromkeys(key.results)))
+        if isinstance(key, Case)
+        else _of_column(study, key, found.get(key, ()))
+        for key in study.keys
+    )
+
+
+def _of_column(study: Study, column: Column, found: Collection[Value]) -> Axis:
+    condition, given = row_condition(study, column.provider), _given(study, column)
+    values = sorted(found if given is None else given)
+    if len(values) <= _MOST_TRIED:
+        values = [v for v in values if verdict(condition, {column.name: v}) is not False]
+    has_other = given is None
+    has_null = (
+        verdict(condition, {column.name: None}) is not False
+        or (column.provider in study.outer and holds_of_nulls(_where(study, column.provider)))
+        or not (values or has_other)
+    )
+    labels = (*values, *[None] * has_null, *[OTHER] * has_other)
+    return Axis(column, labels, ByColumn(column.name, tuple(values), has_null, has_other))
+
+
+def _where(study: Study, provider: str) -> Predicate:
+    return AnyOf(tuple(dict.fromkeys(each.rows[provider] for each in study.conjunctions)))
+
+
+def _given(study: Study, column: Column) -> set[Value] | None:
+    if column.kind is ColumnType.BOOLEAN:
+        return {False, True}
+    return _required(row_condition(study, column.provider), column.name)
+
+
+def _required(condition: Predicate, column: str) -> set[Value] | None:
+    """All that the column can hold, NULL apart, where the condition is true. None for anything."""
+    match condition:
+        case Compare(name, Operator.EQUAL, value) if name == column:
+            return {value}
+        case In(name, values) if name == column:
+            return set(values)
+        case IsNull(name) if name == column:
+            return set()
+        case AllOf(parts) | AnyOf(parts):
+            sets = [each for part in parts if (each := _required(part, column)) is not None]
+            if isinstance(condition, AllOf):
+                return set.intersection(*sets) if sets else None
+            return set().union(*sets) if len(sets) == len(parts) else None
+    return None

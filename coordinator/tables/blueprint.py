@@ -1,0 +1,181 @@
+"""A study as the shares engine takes it: a public task, and a private request for each provider."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from math import prod
+
+from coordinator.sql.study import Case, Column, Study
+from coordinator.tables.axes import Axis, axes_of
+from coordinator.tables.bounds import Bounds
+from coordinator.tables.formula import Formula, formula_of
+from coordinator.tables.grids import Grid, grid_of
+from mpc.errors import InputError
+from mpc.privacy.noise import MAX_SCALE
+from mpc.query import tasks
+from mpc.query.predicate import Predicate, Value
+from mpc.query.requests import Amount, ByCase, CaseAmount, ColumnAmount, TableRequest
+from mpc.query.schema import Schema
+from mpc.query.tasks import MAX_CELLS, MAX_MEASURES, Side, TableTask
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that a blueprint depends on, apart from the values that are found."""
+
+    study: Study
+    bounds: Bounds
+    schemas: Mapping[str, Schema]
+    everyone_is_everywhere: bool
+    population: int
+    #: The least that the table can get. None with no noise.
+    epsilon: Fraction | None
+
+    def rows_at(self, provider: str) -> int:
+        """The limit R. It is 1 wherever it makes no difference."""
+        return (self.bounds.rows_at(provider) or 1) if provider in self.limited else 1
+
+    @property
+    def limited(self) -> set[str]:
+        operands = (*self.study.keys, *(each.operand for each in self.study.measures))
+        return {each.provider for each in operands if each}
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    study: Study
+    #: For each of the study's keys.
+    axes: tuple[Axis, ...]
+    #: For each of its measures.
+    grids: tuple[Grid, ...]
+    #: It says nothing yet of slots.
+    task: TableTask
+    requests: Mapping[str, TableRequest]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, setting: Setting, found: Mapping[Column, Collection[Value]]) -> Blueprint:
+        """Raises `InputError` past a limit."""
+        study = setting.study
+        if len(study.measures) > MAX_MEASURES:
+            raise InputError(f"a query takes at most {MAX_MEASURES} measures. Ask in parts.")
+        axes = axes_of(study, found)
+        if (cells := prod(len(axis.labels) for axis in axes)) > MAX_CELLS:
+            raise InputError(
+                f"the table would have {cells:,} cells, and the limit is {MAX_CELLS:,}. Group by "
+                "fewer keys, put values into bands with CASE, or list those you want with IN."
+            )
+        formula = formula_of(study, setting.everyone_is_everywhere)
+        sides = _sides(setting, formula, axes)
+        grids = tuple(
+            grid_of(
+                each.operand, study, setting.bounds, _room(setting, sides, each.operand.provider)
+            )
+            if each.operand
+            else Grid(0, 0)
+            for each in study.measures
+        )
+        measures = (
+            tasks.Measure(each.kind, each.operand.provider if each.operand else "", g.low, g.high)
+            for each, g in zip(study.measures, grids, strict=True)
+        )
+        terms = (tuple(term[side.name] for side in sides) for term in formula.terms)
+        task = TableTask(sides, tuple(dict.fromkeys(terms)), tuple(measures))
+        requests = {name: _request(name, study, formula, axes, grids) for name in study.providers}
+        for name, request in requests.items():
+            try:
+                request.check(setting.schemas[name], task, name)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+        return cls(study, axes, grids, task, requests, _notes(setting, task, grids))
+
+    def sides_at_worst(self, unknown: Collection[Column]) -> list[Side]:
+        """As they would be if these columns turned out to have any number of values."""
+        open_ended = {column.provider for column in unknown}
+        return [
+            replace(side, groups=MAX_CELLS) if side.name in open_ended else side
+            for side in self.task.sides
+        ]
+
+
+def _sides(setting: Setting, formula: Formula, axes: tuple[Axis, ...]) -> tuple[Side, ...]:
+    sides = [
+        Side(
+            name,
+            len(own.atoms),
+            own.implications,
+            prod(len(axis.labels) for axis in axes if axis.key.provider == name),
+            setting.rows_at(name),
+        )
+        for name, own in formula.own.items()
+    ]
+    # The first provider's groups and atoms need no transfers.
+    return tuple(sorted(sides, key=lambda side: (-side.groups, -side.atoms)))
+
+
+def _room(setting: Setting, sides: tuple[Side, ...], summed: str) -> float:
+    """The steps that a range may have, with room to spare in the totals and in the noise."""
+    rows = setting.rows_at(summed)
+    room = Fraction(2**60, setting.population * len(sides) * rows)
+    if setting.epsilon is not None:
+        cells = prod(side.groups_each for side in sides if side.name != summed)
+        share = setting.epsilon / len(setting.study.measures)
+        room = min(room, MAX_SCALE * share / (16 * cells * rows))
+    return float(room)
+
+
+def _request(
+    name: str, study: Study, formula: Formula, axes: tuple[Axis, ...], grids: tuple[Grid, ...]
+) -> TableRequest:
+    own = formula.own[name]
+    numbers = {condition: at for at, condition in enumerate(own.conditions)}
+
+    def numbered(*conditions: Predicate) -> tuple[int, ...]:
+        return tuple(numbers.setdefault(condition, len(numbers)) for condition in conditions)
+
+    groupings = []
+    for axis in (axis for axis in axes if axis.key.provider == name):
+        if isinstance(case := axis.key, Case):
+            groups = tuple(map(axis.labels.index, case.results))
+            groupings.append(ByCase(numbered(*case.conditions), groups))
+        elif axis.grouping:
+            groupings.append(axis.grouping)  # type: ignore[arg-type]
+    amounts: list[Amount] = []
+    for measure, grid in zip(study.measures, grids, strict=True):
+        if isinstance(operand := measure.operand, Column) and operand.provider == name:
+            amounts.append(ColumnAmount(operand.name, grid.decimals))
+        elif isinstance(operand, Case) and operand.provider == name:
+            steps = (grid.steps(r) if isinstance(r, Decimal) else None for r in operand.results)
+            amounts.append(CaseAmount(numbered(*operand.conditions), tuple(steps)))
+    outer = numbered(study.outer[name])[0] if name in study.outer else None
+    return TableRequest(tuple(numbers), own.atoms, tuple(groupings), tuple(amounts), outer)
+
+
+def _notes(setting: Setting, task: TableTask, grids: tuple[Grid, ...]) -> tuple[str, ...]:
+    notes = [grid.note for grid in grids if grid.note]
+    for side in task.sides:
+        limits = []
+        if side.rows < side.groups:
+            limits.append(f"counted in at most {_counted(side.rows, 'group')}")
+        if any(measure.provider == side.name for measure in task.measures):
+            limits.append(f"summed over at most {_counted(side.rows, 'row')}")
+        if limits:
+            is_given = setting.bounds.rows_at(side.name) is not None
+            advice = (
+                "" if is_given else f" If people have more, set --rows-per-person {side.name}=N."
+            )
+            notes.append(
+                f"At {side.name} a person was {' and '.join(limits)}, chosen at random.{advice}"
+            )
+    summed = (each.operand for each in setting.study.measures)
+    notes += setting.bounds.unused(
+        each for each in summed if isinstance(each, Column) and each.kind != "boolean"
+    )
+    return tuple(dict.fromkeys(notes))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,139 @@
+"""Each summed value as a bounded integer: its range, and the grid that it is rounded to."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import TypeAlias
+
+from coordinator.sql.study import Case, Column, Operand, Study
+from coordinator.tables.axes import row_condition
+from coordinator.tables.bounds import Bounds
+from mpc.errors import InputError, printable
+from mpc.query.predicate import AllOf, AnyOf, Compare, In, IsNull, Operator, Predicate
+from mpc.query.requests import MAX_DECIMALS
+from mpc.query.schema import ColumnType
+from mpc.query.tasks import MAX_MAGNITUDE
+
+#: Steps from 0 to a range's far end: as many as fit, within these.
+_FEWEST_STEPS, _MOST_STEPS = 10**5, 10**11
+
+_End: TypeAlias = Fraction | float
+_ANY: tuple[_End, _End] = (-math.inf, math.inf)
+_NONE: tuple[_End, _End] = (math.inf, -math.inf)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A value is multiplied by 10^decimals, rounded, and clamped to these."""
+
+    low: int
+    high: int
+    decimals: int = 0
+    #: Whether the values are integers, and so are their sums.
+    is_whole: bool = True
+    #: For the answer, where clamping or rounding could change a value that counts.
+    note: str | None = None
+
+    def steps(self, value: Fraction | Decimal) -> int:
+        return round(Fraction(value) * Fraction(10) ** self.decimals)
+
+    def value(self, steps: float) -> float:
+        if self.is_whole:
+            return steps
+        return float(Fraction(steps) / Fraction(10) ** self.decimals)
+
+
+def grid_of(operand: Operand, study: Study, bounds: Bounds, room: float) -> Grid:
+    """`room` is how many steps the plan's 64 bits have room for."""
+    if isinstance(operand, Case):
+        return _of_constants(operand, room)
+    if operand.kind is ColumnType.BOOLEAN:
+        return Grid(0, 1)
+    low, high, note = _range(operand, study, bounds)
+    if operand.kind is ColumnType.NUMBER:
+        return _fitted(low, high, _finest(max(-low, high), room), False, note)
+    if low.denominator != 1 or high.denominator != 1:
+        raise InputError(f"{_shown(operand)} holds integers, so its --range needs whole numbers.")
+    return _fitted(low, high, 0, True, note)
+
+
+def _of_constants(case: Case, room: float) -> Grid:
+    values = [Fraction(each) for each in case.results if isinstance(each, Decimal)] or [Fraction(0)]
+    low, high = min(values), max(values)
+    finest = max(_finest(max(-low, high), room), 0)
+    exact = (d for d in range(finest + 1) if all((v * 10**d).denominator == 1 for v in values))
+    decimals = next(exact, None)
+    if decimals is None:
+        return _fitted(low, high, finest, False, f"A CASE was rounded to {finest} decimal places.")
+    return _fitted(low, high, decimals, decimals == 0, None)
+
+
+def _fitted(low: Fraction, high: Fraction, decimals: int, is_whole: bool, note: str | None) -> Grid:
+    steps = Grid(0, 0, decimals).steps
+    if max(-steps(low), steps(high)) > MAX_MAGNITUDE:
+        raise InputError("a sum's range is too wide: it must lie within ±2^60. Narrow --range.")
+    return Grid(steps(low), steps(high), decimals, is_whole, note)
+
+
+def _finest(magnitude: Fraction, room: float) -> int:
+    if not magnitude:
+        return 0
+    steps = min(max(room, _FEWEST_STEPS), _MOST_STEPS)
+    size = math.log10(magnitude.numerator) - math.log10(magnitude.denominator)
+    return max(min(math.floor(math.log10(steps) - size), MAX_DECIMALS), -MAX_DECIMALS)
+
+
+def _range(column: Column, study: Study, bounds: Bounds) -> tuple[Fraction, Fraction, str | None]:
+    least, most = _implied(row_condition(study, column.provider), column)
+    given = bounds.range_of(column)
+    if least > most:
+        return Fraction(0), Fraction(0), None
+    if given is None:
+        if math.isinf(least) or math.isinf(most):
+            raise InputError(
+                f"{_shown(column)} has no range, so nothing bounds what one person adds to its sum. "
+                f"Give one, as in --range {_shown(column)}=0:100, or bound it in the WHERE."
+            )
+        return Fraction(least), Fraction(most), None
+    low, high = given
+    note = f"{_shown(column)} was clamped to {_written(low)}..{_written(high)}."
+    ends = (Fraction(min(max(end, low), high)) for end in (least, most))
+    return next(ends), next(ends), note if least < low or most > high else None
+
+
+def _implied(condition: Predicate, column: Column) -> tuple[_End, _End]:
+    """The least and the most that the column can hold where the condition is true."""
+    match condition:
+        case Compare(column.name, operator, int() | float() as value):
+            at, step = Fraction(repr(value)), int(column.kind is ColumnType.INTEGER)
+            ends: dict[Operator, tuple[_End, _End]] = {
+                Operator.EQUAL: (at, at),
+                Operator.LESS: (-math.inf, at - step),
+                Operator.LESS_OR_EQUAL: (-math.inf, at),
+                Operator.GREATER: (at + step, math.inf),
+                Operator.GREATER_OR_EQUAL: (at, math.inf),
+            }
+            return ends.get(operator, _ANY)
+        case In(column.name, values):
+            listed = [Fraction(repr(value)) for value in values]
+            return (min(listed), max(listed)) if listed else _NONE
+        case IsNull(column.name):
+            return _NONE
+        case AllOf(parts):
+            lows, highs = zip(_ANY, *(_implied(part, column) for part in parts), strict=True)
+            return (max(lows), min(highs)) if max(lows) <= min(highs) else _NONE
+        case AnyOf(parts):
+            lows, highs = zip(_NONE, *(_implied(part, column) for part in parts), strict=True)
+            return min(lows), max(highs)
+    return _ANY
+
+
+def _shown(column: Column) -> str:
+    return printable(str(column))
+
+
+def _written(number: Fraction) -> str:
+    return str(number) if number.denominator == 1 and abs(number) < 10**21 else repr(float(number))

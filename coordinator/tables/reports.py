@@ -1,0 +1,158 @@
+"""What the analyst is told of a query on the shares engine: a table, one count, or the plan."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from coordinator.results.alignment import Alignment
+from coordinator.results.answer import WIDE, Answer, Explanation
+from coordinator.results.table import Table
+from coordinator.tables import costs
+from coordinator.tables.draft import Draft
+from coordinator.tables.figures import Contents
+from mpc.errors import printable
+from mpc.query.engine_traits import SHARES
+
+
+@dataclass(frozen=True)
+class Outcome:
+    draft: Draft
+    order: tuple[str, ...]
+    contents: Contents
+    notes: list[str]
+    charged: dict[str, float]
+    left: dict[str, float]
+    seconds: float
+    bytes: int
+
+    def table(self) -> Table:
+        draft, options = self.draft, self.draft.options
+        table = Table(
+            columns=list(self.contents.types),
+            rows=self.contents.rows,
+            types=self.contents.types,
+            notes=self.notes,
+            confidence=options.confidence,
+            engine=SHARES,
+            route=options.route,
+            sample_rate=_rate(draft),
+            population=draft.setting.population,
+            providers=list(self.order),
+            noisy=options.noisy,
+            epsilon=self.charged,
+            budget_left=self.left,
+            seconds=self.seconds,
+            bytes=self.bytes,
+        )
+        return replace(table, hint=_hint(table, draft))
+
+    def answer(self) -> Answer:
+        """For a query of one count."""
+        table = self.table()
+        (figure,) = table.rows[0].values()
+        half = (figure["high"] - figure["low"]) / 2
+        counts = self.draft.accuracy.counts(table.sample_rate, self.draft.lineup.division)
+        sampling = round(min(half, counts.sampling_error(figure["estimate"])), 1)
+        sampling = sampling if table.noisy else half
+        return Answer(
+            **figure,
+            confidence=table.confidence,
+            engine=SHARES,
+            route=table.route,
+            sample_rate=table.sample_rate,
+            stopped_early=False,
+            epsilon=table.epsilon,
+            steps=(),
+            seconds=table.seconds,
+            bytes=table.bytes,
+            population=table.population,
+            providers=self.order,
+            noisy=table.noisy,
+            bound="exact",
+            initial_low=figure["low"],
+            initial_high=figure["high"],
+            sampling_error=sampling,
+            noise_error=round(half - sampling, 1),
+            early_stop_error=0.0,
+            budget_left=table.budget_left,
+            hint=table.hint,
+            notes=tuple(table.notes),
+        )
+
+
+def explanation(draft: Draft, aligning: Alignment | None, notes: list[str]) -> Explanation:
+    options, lineup, population = draft.options, draft.lineup, draft.setting.population
+    division, rate = lineup.division, _rate(draft)
+    counts, (plan, table) = draft.accuracy.counts(rate, division), draft.expected()
+    worst = math.ceil(counts.widest() / 2)
+    parts = {
+        "lining up": division.aligning,
+        "finding values": division.finding,
+        "table": division.table,
+    }
+    seconds = costs.table_seconds(table, rate * population)
+    sought = [
+        f"Values of {printable(str(column))} would be found first"
+        + (
+            f": those that about {draft.rarest(column.provider, draft.unknown):,.0f} people have, or more."
+            if options.noisy
+            else "."
+        )
+        for column in draft.unknown
+    ]
+    return Explanation(
+        engine=SHARES,
+        route=options.route,
+        providers=draft.providers,
+        population=population,
+        same_people=lineup.coverage is None and len(draft.providers) > 1,
+        sample_rate=rate,
+        sample_size=round(rate * population),
+        bound="exact",
+        confidence=options.confidence,
+        error=draft.accuracy.tolerance,
+        expected_error=worst,
+        expected_error_if_rare=min(worst, int(counts.figure(0).high)),
+        may_stop_early=False,
+        noisy=options.noisy,
+        epsilon=options.epsilon * options.noisy,
+        delta=float((division.aligning + division.finding).delta) * options.noisy,
+        division={n: float(c.epsilon) * options.noisy for n, c in parts.items() if c.epsilon},
+        budget_left={n: each.left_within(plan.window)[0] for n, each in draft.descriptions.items()},
+        paths={name: each.path for name, each in draft.descriptions.items()},
+        expected_seconds=costs.rough(seconds + (aligning.expected_seconds if aligning else 0)),
+        obstacles=tuple(map(str, draft.obstacles())),
+        notes=(*notes, *(aligning.notes if aligning else ()), *sought),
+        cells=None if draft.unknown else table.task.cells,
+        measures=tuple(each.kind.value for each in table.task.measures),
+        alignment_rate=aligning.sample_rate if aligning else 0.0,
+        alignment_seconds=aligning.expected_seconds if aligning else 0.0,
+    )
+
+
+def _rate(draft: Draft) -> float:
+    return draft.accuracy.sampling(draft.lineup.window).rate
+
+
+def _hint(table: Table, draft: Draft) -> str | None:
+    """Only where even a measure's largest figure is wide, since a table's small cells always are."""
+    largest = (
+        max((row[name] for row in table.rows), key=lambda figure: abs(figure["estimate"] or 0))
+        for name in (table.measures if table.rows else ())
+    )
+    if all((f["high"] - f["low"]) / 2 <= WIDE * abs(f["estimate"] or 0) for f in largest):
+        return None
+    cures = ["--error 0 would read the whole table"] * (table.sample_rate < 1)
+    if table.noisy:
+        cures.append(
+            f"--epsilon {2 * draft.options.epsilon:g} would halve the noise, for twice the budget"
+        )
+        if len(draft.blueprint.task.measures) > 1:
+            cures.append("fewer measures would each get more ε")
+    what = (
+        "intervals are wide beside the figures"
+        if len(table.rows) > 1
+        else "interval is wide beside the answer"
+    )
+    return f"The {what}. {'; '.join(cures)}."

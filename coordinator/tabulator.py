@@ -1,0 +1,158 @@
+"""Takes a study through the shares engine: lining up, finding values, and then the table."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from coordinator import aligner
+from coordinator.accuracy import membership
+from coordinator.aligner import Announce
+from coordinator.options import Options
+from coordinator.results.alignment import Alignment
+from coordinator.results.answer import Explanation
+from coordinator.rounds.contacts import Contacts
+from coordinator.rounds.opening import Progress
+from coordinator.rounds.shares import Parts
+from coordinator.sql.parser import Query
+from coordinator.sql.study import Column
+from coordinator.tables import figures, reports
+from coordinator.tables.blueprint import Blueprint
+from coordinator.tables.bounds import Bounds
+from coordinator.tables.coverage import Coverage
+from coordinator.tables.draft import Draft
+from coordinator.tables.found_values import Found, FoundValues
+from coordinator.tables.reports import Outcome
+from mpc.engines.shares.passes import TablePlan
+from mpc.engines.shares.product import BUCKET_UNITS
+from mpc.errors import BudgetError, InputError, ReloadedError, printable
+from mpc.query.held import parts_of_table
+from mpc.query.plan import Plan
+from mpc.query.predicate import Value
+from mpc.query.tasks import MAX_CELLS
+
+#: Between our look and our request, another query may take a window's last budget, or a provider
+#: may load again.
+_TRIES = 3
+
+_AS_DIFFERING = "So they are lined up as differing people are."
+
+
+@dataclass(frozen=True)
+class Tabulator:
+    contacts: Contacts
+    kept: FoundValues
+    query: Query
+    options: Options
+    bounds: Bounds
+
+    def run(self, progress: Progress | None, announce: Announce | None) -> Outcome:
+        started, tries = time.monotonic(), 0
+        while True:
+            draft, notes = self._draft()
+            if obstacles := draft.obstacles():
+                raise obstacles[0]
+            parts = Parts(self.contacts, draft.descriptions, self.options.route, progress)
+            tries += 1
+            try:
+                return self._run(draft, parts, notes, announce, started)
+            except (BudgetError, ReloadedError):
+                if parts.has_run or tries == _TRIES:
+                    raise
+
+    def explain(self) -> Explanation:
+        draft, notes = self._draft()
+        plan = draft.aligning()
+        return reports.explanation(draft, self._intended(draft, plan) if plan else None, notes)
+
+    def _draft(self) -> tuple[Draft, list[str]]:
+        federation = self.contacts.federation
+        descriptions = self.contacts.describe(self.query.providers)
+        study = self.query.study({name: each.columns for name, each in descriptions.items()})
+        doubts = membership.doubts(descriptions) if federation.same_people else ()
+        facts = (federation.population, federation.same_people and not doubts)
+        draft = Draft.of(study, self.options, self.bounds, descriptions, *facts, self.kept)
+        return draft, [*doubts, _AS_DIFFERING] if doubts else []
+
+    def _run(
+        self,
+        draft: Draft,
+        parts: Parts,
+        notes: list[str],
+        announce: Announce | None,
+        started: float,
+    ) -> Outcome:
+        coverage = draft.lineup.coverage
+        if coverage and (plan := draft.aligning()):
+            held = aligner.run_alignment(parts, plan, self._intended(draft, plan), announce)
+            coverage = Coverage((*coverage.alignments, held))
+        found = {**draft.known, **self._found(draft, parts, notes)}
+        try:
+            blueprint = Blueprint.of(draft.setting, found) if draft.unknown else draft.blueprint
+            plan, table = draft.tabulating(blueprint, coverage)
+        except InputError as error:
+            raise _after_finding(str(error), draft) from None
+        count = len(table.tallies) * table.task.cells
+        shares = parts.tabulate(plan, blueprint.requests, count, _work(plan, table, coverage))
+        sampling, totals = draft.accuracy.sampling(plan.window), figures.totals_of(table, shares)
+        contents = figures.contents_of(blueprint, table, totals, sampling, draft.accuracy.tolerance)
+        return Outcome(
+            draft,
+            table.task.order,
+            contents,
+            [*notes, *blueprint.notes, *contents.notes],
+            parts.charged,
+            parts.left,
+            time.monotonic() - started,
+            parts.bytes,
+        )
+
+    def _found(
+        self, draft: Draft, parts: Parts, notes: list[str]
+    ) -> dict[Column, Collection[Value]]:
+        if (plan := draft.finding()) is None:
+            return {}
+        heard = parts.find(plan, {name: draft.values_request(name) for name in draft.providers})
+        found: dict[Column, Collection[Value]] = {}
+        for column in draft.unknown:
+            if (values := heard[column.provider, column.name]) is None:
+                continue
+            found[column] = values
+            if self.options.noisy:
+                rarest = draft.rarest(column.provider, draft.unknown)
+                notes.append(
+                    f"Values of {printable(str(column))} that fewer than about {rarest:,.0f} people "
+                    "have are under (other). To give one its own row, name it with IN or CASE."
+                )
+                try:
+                    load = draft.descriptions[column.provider].load
+                    self.kept.keep(column, load, Found(values, rarest))
+                except OSError as error:
+                    notes.append(f"Those values could not be kept for later: {error.strerror}.")
+        for column in set(draft.unknown) - set(found):
+            raise _after_finding(
+                f"{printable(str(column))} has more values than a table of {MAX_CELLS:,} cells can "
+                "have, or too much text. Put them into bands with CASE, or list some with IN.",
+                draft,
+            )
+        return found
+
+    def _intended(self, draft: Draft, plan: Plan) -> Alignment:
+        coverage = draft.lineup.coverage or Coverage(())
+        population = self.contacts.federation.population
+        return aligner.intended(plan, draft.descriptions, self.options, population, coverage)
+
+
+def _after_finding(message: str, draft: Draft) -> InputError:
+    paid = (
+        " Only finding its values, and any lining up, was paid for." if draft.options.noisy else ""
+    )
+    return InputError(message + paid)
+
+
+def _work(plan: Plan, table: TablePlan, coverage: Coverage | None) -> int:
+    held = {each.name: each for each in coverage.alignments} if coverage else {}
+    buckets = sum(1 for _ in parts_of_table(plan, table.task, held))
+    # Each is read, and then multiplied.
+    return 2 * BUCKET_UNITS * buckets * len(table.passes) * len(plan.providers)

@@ -1,0 +1,148 @@
+"""What one provider alone is told in a query on the shares engine. No peer sees any of it.
+
+Conditions stand in one list, and all else names them by number, so each is tested once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import prod
+from typing import TypeAlias
+
+from mpc.errors import InputError, printable
+from mpc.query import predicate
+from mpc.query.predicate import AllOf, In, Predicate, Value, no_such_column
+from mpc.query.schema import ColumnType, Schema
+from mpc.query.tasks import MAX_CELLS, MAX_MAGNITUDE, MAX_ROWS, TableTask
+
+MAX_CONDITIONS = 500
+#: Columns or CASEs that one provider groups by.
+MAX_GROUPINGS = 16
+#: A grid's step is 10 to the power of minus its decimals.
+MAX_DECIMALS = 300
+
+SUMMABLE = (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN)
+
+
+@dataclass(frozen=True)
+class Atom:
+    """That a person has a row that meets all of these conditions."""
+
+    conditions: tuple[int, ...]
+    #: Judged on all their rows, as EXISTS is. Otherwise on those in one group, or the one summed.
+    of_person: bool = False
+
+
+@dataclass(frozen=True)
+class ByColumn:
+    """The groups are the keys, then NULL, then all other values. Without one, its rows have none."""
+
+    column: str
+    keys: tuple[Value, ...]
+    has_null: bool = True
+    has_other: bool = True
+
+    @property
+    def size(self) -> int:
+        return len(self.keys) + self.has_null + self.has_other
+
+
+@dataclass(frozen=True)
+class ByCase:
+    """A row's group is that of the first condition that it meets, or else the last."""
+
+    conditions: tuple[int, ...]
+    groups: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return max(self.groups, default=-1) + 1
+
+
+@dataclass(frozen=True)
+class ColumnAmount:
+    column: str
+    #: A value is multiplied by 10 to this power, and rounded. 0 for integers and booleans.
+    decimals: int = 0
+
+
+@dataclass(frozen=True)
+class CaseAmount:
+    """A row's amount is that of the first condition that it meets, or else the last."""
+
+    conditions: tuple[int, ...]
+    #: None is NULL.
+    amounts: tuple[int | None, ...]
+
+
+Grouping: TypeAlias = ByColumn | ByCase
+Amount: TypeAlias = ColumnAmount | CaseAmount
+
+
+@dataclass(frozen=True)
+class TableRequest:
+    conditions: tuple[Predicate, ...] = ()
+    atoms: tuple[Atom, ...] = ()
+    #: Its groups are their combinations, with the last changing fastest.
+    groupings: tuple[Grouping, ...] = ()
+    #: One for each of the plan's measures that is over this provider, in their order.
+    amounts: tuple[Amount, ...] = ()
+    #: In an outer join, the ON. Where no row of a person meets it, a row of NULLs stands in.
+    outer: int | None = None
+
+    def check(self, schema: Schema, task: TableTask, name: str) -> None:
+        """Raises `InputError` unless it suits these columns, and is what the plan says it is."""
+        predicate.require_at_most(len(self.conditions), MAX_CONDITIONS, "separate conditions")
+        predicate.require_at_most(len(self.groupings), MAX_GROUPINGS, "keys at one provider")
+        predicate.check(AllOf(self.conditions), schema)
+        by_column = [each for each in self.groupings if isinstance(each, ByColumn)]
+        try:
+            predicate.check(AllOf(tuple(In(each.column, each.keys) for each in by_column)), schema)
+        except InputError as error:
+            raise InputError(f"among the keys of its groups, {error}") from None
+        cases = [each for each in self.groupings if isinstance(each, ByCase)]
+        constants = [each for each in self.amounts if isinstance(each, CaseAmount)]
+        users: list[Atom | ByCase | CaseAmount] = [*self.atoms, *cases, *constants]
+        named = [*(each.conditions for each in users), () if self.outer is None else (self.outer,)]
+        side = task.side(name)
+        if not (
+            all(len(numbers) <= MAX_CONDITIONS for numbers in named)
+            and all(0 <= n < len(self.conditions) for numbers in named for n in numbers)
+            and all(len(set(each.keys)) == len(each.keys) for each in by_column)
+            and all(len(each.groups) == len(each.conditions) + 1 for each in cases)
+            and all(0 <= group < MAX_CELLS for each in cases for group in each.groups)
+            and all(len(each.amounts) == len(each.conditions) + 1 for each in constants)
+            and all(abs(n or 0) <= MAX_MAGNITUDE for each in constants for n in each.amounts)
+            and len(self.atoms) == side.atoms
+            and prod(each.size for each in self.groupings) == side.groups
+            and len(self.amounts) == sum(each.provider == name for each in task.measures)
+        ):
+            raise InputError("its part of the query is malformed, or is not what the plan says.")
+        for amount in self.amounts:
+            if isinstance(amount, ColumnAmount):
+                _check_summable(amount, schema)
+
+
+@dataclass(frozen=True)
+class ValuesRequest:
+    #: With none, the provider releases nothing, and pays nothing.
+    columns: tuple[str, ...] = ()
+    #: The most values that one person keeps, in each column.
+    rows: int = 1
+
+    def check(self, schema: Schema) -> None:
+        predicate.require_at_most(len(self.columns), MAX_GROUPINGS, "keys at one provider")
+        if not 1 <= self.rows <= MAX_ROWS:
+            raise InputError(f"the limit on a person's rows must be from 1 to {MAX_ROWS:,}.")
+        for column in self.columns:
+            if column not in schema:
+                raise InputError(no_such_column(column, schema))
+
+
+def _check_summable(amount: ColumnAmount, schema: Schema) -> None:
+    if (kind := schema.get(amount.column)) is None:
+        raise InputError(no_such_column(amount.column, schema))
+    if kind not in SUMMABLE:
+        raise InputError(f"the {kind} column '{printable(amount.column)}' cannot be summed.")
+    if abs(amount.decimals) > (MAX_DECIMALS if kind is ColumnType.NUMBER else 0):
+        raise InputError(f"the {kind} column '{printable(amount.column)}' has no such grid.")

@@ -1,0 +1,36 @@
+"""Keeping a few of each person's rows, at random."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def random_ranks(owners: NDArray[np.intp]) -> NDArray[np.intp]:
+    """For items that are in the order of their owners: 0, 1, 2, … at random among each owner's.
+
+    The sort is stable, so that even a tie is broken without regard to anyone else's items.
+    """
+    keys = owners.astype(np.uint64) << np.uint64(32)
+    keys |= np.frombuffer(os.urandom(4 * len(owners)), np.uint32)
+    places = np.arange(len(owners))
+    firsts = np.maximum.accumulate(places * changes(owners))
+    ranks = np.empty_like(places)
+    ranks[np.argsort(keys, kind="stable")] = places - firsts
+    return ranks
+
+
+def changes(values: NDArray[np.integer]) -> NDArray[np.bool_]:
+    """Whether each differs from the one before."""
+    differs = np.ones(len(values), np.bool_)
+    differs[1:] = values[1:] != values[:-1]
+    return differs
+
+
+def owners_of(firsts: NDArray[np.intp], rows: int) -> NDArray[np.intp]:
+    """For each row, its person's number."""
+    begins = np.zeros(rows, np.intp)
+    begins[firsts[1:]] = 1
+    return begins.cumsum()

@@ -1,0 +1,164 @@
+"""One bucket's rows as entries for the product. This is where a person's weight is bounded.
+
+Its time follows the rows, so it runs inside the hold. What it gives has the same shape whoever is
+in the bucket.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.engines.shares.diagram import FALSE
+from mpc.engines.shares.passes import Pass
+from mpc.engines.shares.product import Bucket, Entries
+from mpc.engines.shares.tallies import Tally, Weight
+from mpc.privacy.buckets import Part
+from mpc.query.requests import ByCase, CaseAmount, TableRequest
+from mpc.query.tasks import TableTask
+from providers.shares.choosing import changes, owners_of, random_ranks
+from providers.shares.placing import Placing
+from providers.shares.row_facts import NO_GROUP, FactFinder, Facts
+from providers.store.scan import Rows
+
+# Seconds on the reference CPU for one row, or one slot, with room for twice the worst found.
+_CALL = 1e-3
+_ROW, _ROW_AND_TEST, _ROW_AND_KEY = 60e-9, 3e-9, 30e-9
+_ROW_AND_CHOICE, _ROW_AND_TALLY, _ENTRY = 350e-9, 80e-9, 20e-9
+
+
+class _Joined(NamedTuple):
+    """The rows of the join at this provider, with those that stand in. An owner's are together."""
+
+    #: Into the arrays of `Facts`.
+    rows: NDArray[np.intp]
+    #: Rising, and one for each slot.
+    owners: NDArray[np.intp]
+    slots: NDArray[np.intp]
+
+
+class EntryMaker:
+    def __init__(self, request: TableRequest, task: TableTask, made: Pass, name: str) -> None:
+        place = made.order.index(name)
+        self._request = request
+        self._side, self._layer = made.sides[place], made.layers[place]
+        self._sizes = made.entries(place)
+        #: None is the one set of entries that a later provider has.
+        self._tallies: Sequence[Tally | None] = (None,) if place else made.tallies
+        own = [(n, each) for n, each in enumerate(task.measures) if each.provider == name]
+        summed = {n: (each, a) for (n, each), a in zip(own, request.amounts, strict=True)}
+        self._summed = {} if place else summed
+        self._finder = FactFinder(request, self._summed)
+        self.scan = self._finder.scan
+
+    def seconds(self, rows: float, slots: float) -> float:
+        """A bound on what `bucket` takes on the reference CPU."""
+        request = self._request
+        cases = [
+            c for c in (*request.groupings, *request.amounts) if isinstance(c, ByCase | CaseAmount)
+        ]
+        tests = len(request.conditions) + sum(2 * len(case.conditions) for case in cases)
+        tests += sum(2 + len(atom.conditions) for atom in request.atoms)
+        keys = len(request.groupings) + len(self._summed)
+        choices = len(self._summed) + (self._side.groups > 1)
+        each_row = _ROW + tests * _ROW_AND_TEST + keys * _ROW_AND_KEY + choices * _ROW_AND_CHOICE
+        each_row += len(self._summed) * 2 * _ROW_AND_TALLY
+        rows += slots * (request.outer is not None)
+        return (
+            _CALL * (1 + tests / 50 + choices) + rows * each_row + slots * sum(self._sizes) * _ENTRY
+        )
+
+    def bucket(self, slices: Sequence[Rows], part: Part, placed: Placing | None) -> Bucket:
+        """People outside `part` are absent. With no `placed`, a person's slot is their rank."""
+        facts = self._finder.facts(slices)
+        positions = np.concatenate([rows.positions for rows in slices])
+        starts = np.cumsum([0, *(len(rows.positions) for rows in slices)])
+        firsts = np.concatenate(
+            [rows.firsts + at for rows, at in zip(slices, starts, strict=False)]
+        )
+        count = len(firsts) if placed is None else placed.slots
+        own = np.arange(count) if placed is None else placed.own(positions[firsts])
+        inside = (positions >= np.uint64(part.start)) & (positions <= np.uint64(part.end - 1))
+
+        def by_slot(bits: NDArray[np.uint16]) -> NDArray[np.uint16]:
+            """Those that any of its person's rows has."""
+            found = np.zeros(count, np.uint16)
+            found[own] = np.bitwise_or.reduceat(bits, firsts)
+            return found
+
+        is_joined = inside & facts.joins[:-1]
+        stands_in = np.zeros(count, np.bool_)
+        if self._request.outer is not None:
+            stands_in = by_slot(is_joined.astype(np.uint16)) == 0
+        of_person = by_slot(facts.person_atoms[:-1] * inside)
+        is_grouped = facts.groups != NO_GROUP
+        is_used = is_joined & is_grouped[:-1]
+        stands_in &= is_grouped[-1]
+
+        made: dict[int | None, list[Entries]] = {}
+        joined = None
+        if self._summed or self._side.groups > 1:
+            rows, lacking = np.flatnonzero(is_used), np.flatnonzero(stands_in)
+            owners = owners_of(firsts, len(positions))[rows]
+            joined = _Joined(
+                np.concatenate([rows, np.full(len(lacking), len(positions))]),
+                np.concatenate([owners, len(firsts) + lacking]),
+                np.concatenate([own[owners], lacking]),
+            )
+        for tally, size in zip(self._tallies, self._sizes, strict=True):
+            if joined and tally and tally.weight is not Weight.PERSON:
+                if tally.number not in made:
+                    made[tally.number] = self._sums(facts, joined, of_person, tally.number, size)
+            elif joined and self._side.groups > 1:
+                made[tally.number if tally else None] = [self._people(facts, joined, of_person)]
+            else:
+                atoms = by_slot(facts.row_atoms[:-1] * is_used) | stands_in * facts.row_atoms[-1]
+                made[tally.number if tally else None] = [
+                    Entries(self._layer.class_of[atoms | of_person][None])
+                ]
+        return [entries for each in made.values() for entries in each]
+
+    def _people(self, facts: Facts, joined: _Joined, of_person: NDArray[np.uint16]) -> Entries:
+        """Each person in at most L of the groups in which they could count."""
+        side, groups = self._side, facts.groups[joined.rows]
+        pairs = joined.owners * side.groups + groups
+        order = np.argsort(pairs, kind="stable")
+        begins = np.flatnonzero(changes(pairs[order]))
+        atoms = np.bitwise_or.reduceat(facts.row_atoms[joined.rows[order]], begins)
+        one = order[begins]
+        classes = self._layer.class_of[atoms | of_person[joined.slots[one]]]
+        one, classes = one[classes != FALSE], classes[classes != FALSE]
+        ranks = random_ranks(joined.owners[one])
+        kept = ranks < side.groups_each
+        one, codes = one[kept], np.full((side.groups_each, len(of_person)), FALSE, np.int32)
+        codes[ranks[kept], joined.slots[one]] = groups[one] * self._layer.classes + classes[kept]
+        return Entries(codes)
+
+    def _sums(
+        self, facts: Facts, joined: _Joined, of_person: NDArray[np.uint16], number: int, size: int
+    ) -> list[Entries]:
+        """At most R of each person's rows that could count. A measure's tallies share them."""
+        values, known = facts.amounts[number]
+        classes = self._layer.class_of[facts.row_atoms[joined.rows] | of_person[joined.slots]]
+        could = np.flatnonzero((classes != FALSE) & known[joined.rows])
+        ranks = random_ranks(joined.owners[could])
+        kept = ranks < self._side.rows
+        rows, slots = joined.rows[could[kept]], joined.slots[could[kept]]
+        places = facts.groups[rows] * self._layer.classes + classes[could[kept]]
+        # With fewer places than rows, each place has an entry, and rows that share it add up.
+        entry = ranks[kept] if size == self._side.rows else places.astype(np.intp)
+        codes = np.full((size, len(of_person)), FALSE, np.int32)
+        codes[entry, slots] = places
+        made = []
+        for tally in self._tallies:
+            if tally and tally.number == number:
+                # Not `zeros`, whose pages would be touched later, outside the hold.
+                weights = np.full(codes.shape, 0, np.int64)
+                np.add.at(
+                    weights.ravel(), entry * len(of_person) + slots, tally.weights(values[rows])
+                )
+                made.append(Entries(codes, weights))
+        return made
