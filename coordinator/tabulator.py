@@ -122,8 +122,8 @@ class Tabulator:
             if self.options.noisy:
                 rarest = draft.rarest(column.provider, draft.unknown)
                 notes.append(
-                    f"Values of {printable(str(column))} that fewer than about {rarest:,.0f} people "
-                    "have are under (other). To give one its own row, name it with IN or CASE."
+                    f"Values of {printable(str(column))} that fewer than about {rarest:,.0f} "
+                    "people have are under (other). To give one a row, name it with IN or CASE."
                 )
                 try:
                     load = draft.descriptions[column.provider].load

@@ -34,7 +34,7 @@ def least_asked_within(
     epsilon: float,
     delta: float,
 ) -> tuple[Window, bool]:
-    """Inside one of these ranges of positions, and whether all can pay for it. One must be as wide."""
+    """Inside one of these ranges, which must be wide enough, and whether all can pay for it."""
     rows = [_Row(start, (end - start) // width) for start, end in runs if end - start >= width]
     return _best(rows, width, providers, epsilon, delta)
 

@@ -30,7 +30,7 @@ class Conversation(OpenQuery):
         route: str,
         digests: Mapping[str, bytes] | None = None,
     ) -> None:
-        """A provider that is named in `digests` refuses unless its people still have that digest."""
+        """A provider named in `digests` refuses unless its people still have that digest."""
         own = {
             name: wire.Open(
                 predicate=predicate_wire.encode(predicates[name]),

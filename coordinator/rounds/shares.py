@@ -24,7 +24,7 @@ Decoded = TypeVar("Decoded")
 
 
 class Parts:
-    """Runs one query's parts in turn, all on the loads that were described, and adds up their bills."""
+    """Runs one query's parts in turn, on the loads that were described, and adds up the bills."""
 
     def __init__(
         self,

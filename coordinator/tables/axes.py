@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import cast
 
 from coordinator.sql.afterwards import OTHER, Other
 from coordinator.sql.study import Case, Column, Operand, Study
@@ -49,7 +50,7 @@ def must_be_found(study: Study) -> list[Column]:
 def axes_of(study: Study, found: Mapping[Column, Collection[Value]]) -> tuple[Axis, ...]:
     """A column that is missing from `found` has only NULL and (other), so far."""
     return tuple(
-        Axis(key, tuple(dict.fromkeys(key.results)))
+        Axis(key, tuple(dict.fromkeys(cast("tuple[Value | None, ...]", key.results))))
         if isinstance(key, Case)
         else _of_column(study, key, found.get(key, ()))
         for key in study.keys

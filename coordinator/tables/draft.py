@@ -1,4 +1,4 @@
-"""A query on the shares engine that is ready to open, in all of its parts. Making one spends nothing."""
+"""A query on the shares engine with all its parts ready to open. Making one spends nothing."""
 
 from __future__ import annotations
 

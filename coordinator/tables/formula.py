@@ -1,4 +1,4 @@
-"""A study's conjunctions as a public formula over numbered atoms, which only their owner can read."""
+"""A study's conjunctions as a public formula over numbered atoms, which only their owners read."""
 
 from __future__ import annotations
 

@@ -94,8 +94,8 @@ def _range(column: Column, study: Study, bounds: Bounds) -> tuple[Fraction, Frac
     if given is None:
         if math.isinf(least) or math.isinf(most):
             raise InputError(
-                f"{_shown(column)} has no range, so nothing bounds what one person adds to its sum. "
-                f"Give one, as in --range {_shown(column)}=0:100, or bound it in the WHERE."
+                f"{_shown(column)} has no range, so nothing bounds what one person adds to its "
+                f"sum. Give one, as in --range {_shown(column)}=0:100, or bound it in the WHERE."
             )
         return Fraction(least), Fraction(most), None
     low, high = given

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from coordinator.results.alignment import Alignment
 from coordinator.results.answer import WIDE, Answer, Explanation
 from coordinator.results.table import Table
+from coordinator.sql.study import Column
 from coordinator.tables import costs
 from coordinator.tables.draft import Draft
 from coordinator.tables.figures import Contents
@@ -92,15 +93,7 @@ def explanation(draft: Draft, aligning: Alignment | None, notes: list[str]) -> E
         "table": division.table,
     }
     seconds = costs.table_seconds(table, rate * population)
-    sought = [
-        f"Values of {printable(str(column))} would be found first"
-        + (
-            f": those that about {draft.rarest(column.provider, draft.unknown):,.0f} people have, or more."
-            if options.noisy
-            else "."
-        )
-        for column in draft.unknown
-    ]
+    sought = [_sought(draft, column) for column in draft.unknown]
     return Explanation(
         engine=SHARES,
         route=options.route,
@@ -131,12 +124,18 @@ def explanation(draft: Draft, aligning: Alignment | None, notes: list[str]) -> E
     )
 
 
+def _sought(draft: Draft, column: Column) -> str:
+    rarest = draft.rarest(column.provider, draft.unknown)
+    which = f": those that about {rarest:,.0f} people have, or more" * draft.options.noisy
+    return f"Values of {printable(str(column))} would be found first{which}."
+
+
 def _rate(draft: Draft) -> float:
     return draft.accuracy.sampling(draft.lineup.window).rate
 
 
 def _hint(table: Table, draft: Draft) -> str | None:
-    """Only where even a measure's largest figure is wide, since a table's small cells always are."""
+    """Only where even a measure's largest figure is wide: a table's small cells always are."""
     largest = (
         max((row[name] for row in table.rows), key=lambda figure: abs(figure["estimate"] or 0))
         for name in (table.measures if table.rows else ())

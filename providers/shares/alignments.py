@@ -78,7 +78,7 @@ class Alignments:
                 self._evict(sparing=contents.name)
         except OSError as error:
             raise UnavailableError(
-                f"it cannot keep the alignment ({error.strerror}). Its operator must check the disk."
+                f"it cannot keep its slots ({error.strerror}). Its operator must check its disk."
             ) from None
         finally:
             with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Seeded random queries through real providers, without noise, beside DuckDB on the pooled tables."""
+"""Seeded random queries through real providers, with no noise, beside DuckDB on pooled tables."""
 
 import math
 import random

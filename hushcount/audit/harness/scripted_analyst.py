@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 from coordinator.analyst import Analyst
 from coordinator.options import Options
@@ -162,7 +162,7 @@ def admitted(provider: Provider, plan: Plan, condition: Predicate) -> Admission:
         predicate=predicate_wire.encode(condition),
         route=RELAY,
     )
-    return provider.admit(ANALYST, opening)[0]
+    return cast("Admission", provider.admit(ANALYST, opening)[0])
 
 
 def flagged(names: Sequence[str]) -> str:

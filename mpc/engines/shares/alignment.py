@@ -5,15 +5,15 @@ Each member brings its people, padded with z fillers.
 1. Unite. The commutative engine's chain runs, dummies and all, but the keeper keeps A ∪ B. It adds
    its own z fillers after each step. It reports no overlap: that and the union's length would hold
    its z with opposite signs.
-2. Hide. The keeper shuffles the union and raises it to a fresh key. Each other member raises it to a
-   fresh r, folds r into its key, and shuffles. The last sorts it and sends it to all. This is the
+2. Hide. The keeper shuffles the union and raises it to a fresh key. Each other member raises it to
+   a fresh r, folds r into its key, and shuffles. The last sorts it and sends it to all. This is the
    *spine*, and an entry's rank in it is a slot.
 3. Look up. Each member blinds its padded list, in a secret order, and sends it round. The others
    raise it to their keys. Its owner changes the blind for its own key, and finds each entry.
 
-Who learns what: every padded length, and each step's overlap with every member's z in it. To all the
-others together, their own people are in the spine whether or not this member holds them, and the
-rest of it is random points.
+Who learns what: every padded length, and each step's overlap with every member's z in it. To all
+the others together, their own people are in the spine whether or not this member holds them, and
+the rest of it is random points.
 """
 
 from __future__ import annotations

@@ -1,9 +1,9 @@
 """The formula as a decision diagram, with a layer for each provider.
 
-A *node* is what is left to decide once some providers have spoken. A *valuation* is the truth of one
-provider's atoms, as a bit mask. Valuations that move every node alike are one *class*, and a class
-costs a transfer. Every party builds the same diagram from the plan, so a change to the numbering
-here is a change to the protocol.
+A *node* is what is left to decide once some providers have spoken. A *valuation* is the truth of
+one provider's atoms, as a bit mask. Valuations that move every node alike are one *class*, and a
+class costs a transfer. Every party builds the same diagram from the plan, so a change to the
+numbering here is a change to the protocol.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""One provider's part in one pass: multiplying everyone's bits, slot by slot, into shares of a table.
+"""One provider's part in a pass: multiplying all the bits, slot by slot, into shares of a table.
 
 A slot's *state* has a number for each tally, cell so far and node of the diagram. It is held as
 additive shares by the providers who have joined.
@@ -11,9 +11,9 @@ additive shares by the providers who have joined.
 
 Steps 2 and 3 run block by block, and a receiver asks for a few blocks ahead.
 
-Who learns what: nobody learns anything. A sender sees columns under stream keys that it lacks, and a
-receiver sees values under pads that it lacks. Every length follows from the plan and the number of
-slots. Entries are only ever compared, never branched on or used as an index.
+Who learns what: nobody learns anything. A sender sees columns under stream keys that it lacks, and
+a receiver sees values under pads that it lacks. Every length follows from the plan and the number
+of slots. Entries are only ever compared, never branched on or used as an index.
 """
 
 from __future__ import annotations

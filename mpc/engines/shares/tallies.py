@@ -1,7 +1,7 @@
 """The noisy figures that make up a table's measures, and how much noise each needs.
 
-A *tally* is one integer for each cell. Given the alignment, a person's rows at provider h change one
-slot. That slot counts in at most L groups at each provider, so it reaches at most M cells, the
+A *tally* is one integer for each cell. Given the alignment, a person's rows at provider h change
+one slot. That slot counts in at most L groups at each provider, so it reaches at most M cells, the
 product of those limits. A summed provider is left out of M, because its R rows weigh at most W in
 all, however they fall among its groups. So the slot adds at most M·W to the table, in the L1 norm,
 and changing it takes that away and adds it elsewhere: Δ = 2·M·W.

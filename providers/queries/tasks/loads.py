@@ -1,4 +1,4 @@
-"""Which load a task reads. All the parts of one query read the same, whatever is loaded meanwhile."""
+"""Which load a task reads. All parts of one query read the same, whatever is loaded meanwhile."""
 
 from __future__ import annotations
 

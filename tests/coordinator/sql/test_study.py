@@ -145,9 +145,8 @@ def test_any_keyword_that_names_a_column_in_a_count_does_in_a_table():
     for word in sorted(words | {"order", "group", "sum", "avg", "nulls", "last", "totals"}):
         schemas = {"p": {word: INTEGER}}
         try:
-            study(f"SELECT COUNT(*) FROM p WHERE {word} > 1", schemas).conjunctions[0].rows[
-                "p"
-            ].column
+            read = study(f"SELECT COUNT(*) FROM p WHERE {word} > 1", schemas)
+            _ = read.conjunctions[0].rows["p"].column
         except (InputError, IndexError, AttributeError):
             continue
         plain.add(word)
