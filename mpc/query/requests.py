@@ -35,7 +35,7 @@ class Atom:
 
 @dataclass(frozen=True)
 class ByColumn:
-    """The groups are the keys, then NULL, then the rest. A row whose group is lacking is in none."""
+    """The groups are the keys, then NULL, then the rest. A row whose group is gone is in none."""
 
     column: str
     keys: tuple[Value, ...]
