@@ -16,7 +16,7 @@ from hushcount.output import plot
 from hushcount.output.display import answer_text, explanation_text, hint_text
 from mpc.crypto.lanes import FAST_PATH, PORTABLE_PATH
 from mpc.errors import InputError
-from mpc.query.engine_traits import ENGINE_NAMES
+from mpc.query.engine_traits import COUNTING_ENGINES
 
 N = 1_000_000
 
@@ -156,7 +156,7 @@ def test_an_explanation():
     assert "refused" not in explanation_text(explanation(error=0, no_noise=True))
 
 
-@pytest.mark.parametrize("engine", ENGINE_NAMES)
+@pytest.mark.parametrize("engine", COUNTING_ENGINES)
 def test_the_expected_time_follows_the_sample(engine):
     sampled, whole = (explanation(engine=engine, error=error) for error in ("1%", 0))
     assert 0 < 20 * sampled.expected_seconds < whole.expected_seconds

@@ -68,7 +68,7 @@ def test_bare_names_can_hide_an_or_across_providers():
 
 def test_one_providers_part_stays_whole():
     assert study("a.x > 0 AND (a.x = 1 OR b.x = 1 OR a.x = 2) AND a.x < 9").conjunctions == (
-        Conjunction({"a": AllOf((x(0, ">"), x(9, "<"), AnyOf((x(1), x(2))))), "b": EVERYONE}),
+        Conjunction({"a": AllOf((AnyOf((x(1), x(2))), x(0, ">"), x(9, "<"))), "b": EVERYONE}),
         Conjunction({"a": AllOf((x(0, ">"), x(9, "<"))), "b": x(1)}),
     )
 
@@ -99,7 +99,7 @@ def test_ands_are_limited():
 
 
 def test_outer_joins_and_subqueries():
-    left = study(f"{LEFT} ON a.id = b.pid AND b.x = 1 WHERE pid IS NULL")
+    left = study(f"{LEFT} ON a.id = b.person AND b.x = 1 WHERE person IS NULL")
     assert left.outer == {"b": x(1)}
     assert left.conjunctions[0].exists == (Exists("b", x(1), False),)
     full = study(f"{FULL} WHERE id IN (SELECT id FROM c WHERE x = 2)")

@@ -116,7 +116,7 @@ def site(tmp_path_factory):
         (2, "Did you mean 'x'?", ["census.xx = 1 AND tax.x = 1"]),
         (2, "Did you mean 'census'?", ["cencus.x = 1"]),
         (2, "integer", ["census.x = 'old' AND tax.x = 1"]),
-        (2, "OR", ["census.x = 1 OR tax.x = 1"]),
+        (2, "OR", ["census.x = 1 OR tax.x = 1", "--engine", "commutative"]),
         (2, "--epsilon", ["census.x = 1", "--epsilon", "nan"]),
         (2, "--epsilon", ["census.x = 1 AND tax.x = 1", "--error", "2"]),
         (2, "missing", ["census.x = 1", "--plot", "missing/plot.png"]),

@@ -26,7 +26,7 @@ def test_the_written_policy_is_the_default_one():
     assert policy.budget.total == policy.budget.of("anyone") == Cost.of(10, 1e-6)
     terms = policy.terms()
     assert (terms.query_epsilon, terms.query_delta, terms.exact) == (2, 1e-8, False)
-    assert set(terms.engines) == {"commutative", "paillier"}
+    assert set(terms.engines) == {"commutative", "paillier", "shares"}
 
 
 def test_every_example_in_the_written_policy_is_valid():

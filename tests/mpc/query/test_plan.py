@@ -6,8 +6,9 @@ import pytest
 from mpc.errors import ProtocolError
 from mpc.privacy.noise import NO_NOISE, Cost, Noise
 from mpc.privacy.window import WHOLE, Window
-from mpc.query.engine_traits import ENGINE_NAMES, traits_of
+from mpc.query.engine_traits import COUNTING_ENGINES, traits_of
 from mpc.query.plan import MAX_PROVIDERS, Plan
+from mpc.query.tasks import AlignTask, ValuesTask
 
 PLAN = Plan(bytes(16), ("a", "b"), "commutative", WHOLE, 0.7, 1e-9, noisy=True)
 
@@ -21,7 +22,7 @@ def releases(schedule):
 
 
 @pytest.mark.parametrize("same_people", [False, True])
-@pytest.mark.parametrize("engine", [name for name in ENGINE_NAMES if traits_of(name).private])
+@pytest.mark.parametrize("engine", [name for name in COUNTING_ENGINES if traits_of(name).private])
 def test_the_releases_cost_exactly_the_budget(engine, same_people):
     bits = traits_of(engine).key_sizes[0]
     for count in range(1, MAX_PROVIDERS + 1):
@@ -80,6 +81,10 @@ def test_the_digest_covers_every_field():
         {"noisy": False, "engine_name": "plain", "parallel": True},
         {"engine_name": "paillier", "key_bits": 2048},
         {"engine_name": "paillier", "key_bits": 3072},
+        {"engine_name": "shares", "task": ValuesTask(("a", "b"))},
+        {"engine_name": "shares", "task": ValuesTask(("b", "a"))},
+        {"engine_name": "shares", "task": AlignTask(("a", "b"), 0)},
+        {"engine_name": "shares", "task": AlignTask(("a", "b"), 1)},
     ]
     assert {key for change in changes for key in change} == {field.name for field in fields(Plan)}
     assert len({replace(PLAN, **change).digest() for change in changes}) == len(changes)
