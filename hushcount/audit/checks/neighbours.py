@@ -10,6 +10,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from hashlib import sha256
 from itertools import product
 from typing import Any
 
@@ -27,7 +28,9 @@ from mpc.engines.commutative import Keeper
 from mpc.errors import HushcountError, RefusedError
 from mpc.messages.codec import Description
 from mpc.privacy.noise import Draw
+from mpc.privacy.window import WHOLE
 from mpc.query.predicate import (
+    EVERYONE,
     AnyOf,
     Compare,
     CompareColumns,
@@ -42,6 +45,7 @@ from mpc.wire import hushcount_pb2 as wire
 from providers.queries.counting import Admission, CountingSession
 from providers.queries.provider import Provider
 from providers.queries.read_turn import ReadTurn
+from providers.queries.tasks.loads import Loads
 from providers.store.reader import Selection, Snapshot
 
 _CONDITIONS: dict[str, Predicate] = {
@@ -83,6 +87,7 @@ def check(effort: Effort) -> Check:
                         "an error when nobody matches", "reply", [wrap(Snapshot, "select", _fail)]
                     ),
                     Twin("a table's size on show", "reply", [wrap(Provider, "describe", _sized)]),
+                    Twin("a load named after its rows", "load", [swap(Loads, "name", _by_rows)]),
                 ],
             ),
             Probe(_silence, [Twin("replies during a read", "overheard", [talkative])]),
@@ -121,8 +126,16 @@ def _shape(run: Run) -> dict[str, object]:
 def _replies(workspace: Workspace, findings: Findings) -> None:
     name = NAMES[0]
     with workspace.site({name: usual_rows()}).in_threads() as site:
+        loads = [site.remotes[name].describe(PATIENCE).load]
         without = dict(_outcomes(site))
-        site.load(name, [*usual_rows(), ODD])
+        for rows in (usual_rows(), [*usual_rows(), ODD]):
+            site.load(name, rows)
+            loads.append(site.remotes[name].describe(PATIENCE).load)
+        findings.require(
+            len(set(loads)) == len(loads) and len(set(map(len, loads))) == 1,
+            "load",
+            "a load's name shows whether its data has changed",
+        )
         for what, outcome in _outcomes(site):
             text = f"one person changes the reply to {what}: {without[what]} against {outcome}"
             findings.require(outcome == without[what], "reply", text)
@@ -130,15 +143,16 @@ def _replies(workspace: Workspace, findings: Findings) -> None:
     findings.require(answered, "blind", "no condition was answered, so the test proves nothing")
     findings.note(
         f"daemon: the same description, {answered} answers and {len(_CONDITIONS) - answered} "
-        "refusals, word for word, with and without the person"
+        "refusals, word for word, with and without the person. Every load had a new name, even "
+        "of the same table"
     )
 
 
 def _outcomes(site: LocalFederation) -> Iterator[tuple[str, object]]:
     (name,) = site.names
     description = vars(site.remotes[name].describe(PATIENCE))
-    # The budget falls as these queries are paid for.
-    fixed = {key: value for key, value in description.items() if key not in ("left", "asked")}
+    # The budget falls as these queries are paid for, and every load has a name of its own.
+    fixed = {k: value for k, value in description.items() if k not in ("left", "asked", "load")}
     yield "a request for its description", fixed
     for what, condition in _CONDITIONS.items():
         outcome = "an answer"
@@ -198,3 +212,7 @@ def _fail(select: Callable[..., Selection], *given: Any) -> Selection:
 def _sized(describe: Callable[..., Description], provider: Provider, *given: Any) -> Description:
     description, people = describe(provider, *given), provider.store.snapshot().info.people
     return replace(description, terms=replace(description.terms, largest_sample=people))
+
+
+def _by_rows(loads: Loads, snapshot: Snapshot) -> bytes:
+    return sha256(snapshot.select(WHOLE, EVERYONE).matches.tobytes()).digest()
