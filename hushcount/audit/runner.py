@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 
-from hushcount.audit.checks import CHECK_NAMES
+from hushcount.audit.checks import CHECK_NAMES, module_of
 from hushcount.audit.effort import Effort
 from hushcount.audit.findings import RISK, Caught, Check, Findings, Probe, Twin
 from hushcount.audit.harness.patches import applied
@@ -49,7 +49,7 @@ class Result:
 
 
 def check_named(name: str, effort: Effort) -> Check:
-    check: Check = import_module(f"hushcount.audit.checks.{name}").check(effort)
+    check: Check = import_module(module_of(name)).check(effort)
     return check
 
 

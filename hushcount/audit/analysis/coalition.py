@@ -31,7 +31,7 @@ class Coalition:
         run = self._run
         found = {f"{name}'s {release}": told for (name, release), told in run.released.items()}
         for place in run.messages:
-            found[f"the length of {_named(place)}"] = len(run.data(place))
+            found[f"the length of {named(place)}"] = len(run.data(place))
         if run.plan.engine_name == "commutative":
             return found | dict(self._overlaps())
         for step in range(1, len(run.plan.providers)):
@@ -47,8 +47,8 @@ class Coalition:
             if place[3] % 2:
                 marker, exponent = self._run.data((*place[:3], place[3] - 1)), 1
                 for raising in self._pool.lineage(marker):
-                    exponent *= _clamped(raising.key) if raising.key else 1
-                lists[_named(place)] = _raised(self._run.data(place), pow(exponent, -1, ORDER))
+                    exponent *= clamped(raising.key) if raising.key else 1
+                lists[named(place)] = _raised(self._run.data(place), pow(exponent, -1, ORDER))
         for one, other in combinations(lists, 2):
             yield f"the overlap of {one} and {other}", len(lists[one] & lists[other])
 
@@ -131,12 +131,12 @@ class Coalition:
         }
 
 
-def _named(place: tuple[int, str, str, int]) -> str:
+def named(place: tuple[int, str, str, int]) -> str:
     step, sender, receiver, number = place
     return f"message {number + 1} from {sender} to {receiver} in step {step}"
 
 
-def _clamped(key: bytes) -> int:
+def clamped(key: bytes) -> int:
     return int.from_bytes(key, "little") & (2**254 - 8) | 2**254
 
 

@@ -80,6 +80,18 @@ def scatter(marks: Sequence[bool]) -> float:
     return min(2 * float(min(leaning, clumping)), 1.0)
 
 
+def lower_half(places: Sequence[int]) -> list[bool]:
+    """Marks that `scatter` finds uniform if these places are in a uniform order."""
+    middle = sorted(places)[len(places) // 2] if places else 0
+    return [place < middle for place in places]
+
+
+def evenness(data: bytes) -> float:
+    """A p-value for fair and independent bits, from their number of ones. It is Hoeffding's."""
+    bits, ones = 8 * len(data), int.from_bytes(data).bit_count()
+    return min(2 * math.exp(-2 * (ones - bits / 2) ** 2 / bits), 1.0)
+
+
 class Sequential:
     """Wald's test, of "it happens at most half the time" against "at least four times in five".
 

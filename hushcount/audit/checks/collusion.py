@@ -28,7 +28,6 @@ from mpc.engines.paillier.pair import PairEvaluator
 from mpc.engines.paillier.polynomials import Evaluator
 from mpc.engines.paillier.shares import ShareEvaluator
 from mpc.engines.paillier.tally import Tally
-from mpc.privacy.noise import Draw
 
 
 def check(effort: Effort) -> Check:
@@ -47,24 +46,24 @@ def check(effort: Effort) -> Check:
         probe(
             "commutative",
             3,
-            ("a keeper that adds no noise", 0, [_noiseless(Keeper, "step", 1)]),
+            ("a keeper that adds no noise", 0, [twins.noiseless(Keeper, "step", 1)]),
             ("the keeper's key kept", 0, twins.KEEPERS_KEY_KEPT),
             ("a key kept between steps", 1, twins.NO_REKEYING),
-            ("dummies that never match", 2, [_noiseless(Mixer, "_dummy_exponents", 0)]),
+            ("dummies that never match", 2, [twins.noiseless(Mixer, "_dummy_exponents", 0)]),
         ),
         probe("commutative", 4),
         probe(
             "paillier",
             2,
             ("no blinding of results", 0, [swap(Evaluator, "_blinding", lambda *_: 1)]),
-            ("no zeros among the dummies", 0, [_noiseless(PairEvaluator, "_dummies", 1)]),
+            ("no zeros among the dummies", 0, [twins.noiseless(PairEvaluator, "_dummies", 1)]),
             ("polynomials encrypted without randomness", 1, [bare]),
         ),
         probe(
             "paillier",
             3,
             ("short masks", 0, [wrap(ShareEvaluator, "_offset", lambda f, *a: f(*a) % 2**64)]),
-            ("no zeros among a tally's dummies", 1, [_noiseless(Tally, "_dummies", 0)]),
+            ("no zeros among a tally's dummies", 1, [twins.noiseless(Tally, "_dummies", 0)]),
             ("no blinding on a tally's way back", 1, [wrap(elgamal, "strip_and_blind", _by_one)]),
             ("no blinding by a tally's newcomer", 2, [swap(Tally, "_blinding", lambda _: 1)]),
             ("no re-randomising in a tally", 2, [swap(elgamal, "add_and_blind", _blind_only)]),
@@ -113,15 +112,6 @@ def _world(size: int, victim: int, stride: int) -> World:
     everyone = range(2**size)
     others = [[person for person in everyone if person >> bit & 1] for bit in range(1, size)]
     return [*others[:victim], range(0, 2**size + (stride == 1), stride), *others[victim:]]
-
-
-def _noiseless(owner: type, name: str, at: int) -> Patch:
-    """Its argument number `at` is a draw, which is taken to be 0."""
-
-    def around(real: Callable[..., object], role: object, *given: Any) -> object:
-        return real(role, *given[:at], Draw(0, given[at].reach), *given[at + 1 :])
-
-    return wrap(owner, name, around)
 
 
 def _by_one(real: Callable[..., object], secret: int, key: bytes, entries: Any) -> object:

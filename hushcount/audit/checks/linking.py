@@ -19,7 +19,7 @@ from nacl.bindings import crypto_core_ed25519_is_valid_point
 
 from hushcount.audit.analysis.paillier_view import ZERO, StepView, decrypted
 from hushcount.audit.analysis.secrets_seen import Secrets, watching
-from hushcount.audit.analysis.statistics import scatter
+from hushcount.audit.analysis.statistics import lower_half, scatter
 from hushcount.audit.effort import Effort
 from hushcount.audit.findings import RISK, Check, Findings, Probe, Twin
 from hushcount.audit.harness import twins
@@ -112,11 +112,11 @@ def _commutative(workspace: Workspace, findings: Findings) -> None:
             _scattered(
                 [b is None for b in befores], "order", f"{where} sets dummies apart", findings
             )
-            _scattered(_lower_half(old), "order", f"{where} keeps its earlier order", findings)
+            _scattered(lower_half(old), "order", f"{where} keeps its earlier order", findings)
             ranks = {origin: at for at, origin in enumerate(earlier.get(place, ()))}
             if again := [ranks[origin] for origin in origins if origin in ranks]:
                 repeats = f"{where} is ordered as in the last query"
-                _scattered(_lower_half(again), "habit", repeats, findings)
+                _scattered(lower_half(again), "habit", repeats, findings)
             earlier[place] = origins
     findings.note(f"commutative: {len(seen):,} points, all different, and every list well shuffled")
 
@@ -201,11 +201,6 @@ def _values(view: StepView) -> Iterator[object]:
 
 def _scattered(marks: Sequence[bool], sign: str, otherwise: str, findings: Findings) -> None:
     findings.require_likely(scatter(marks) > RISK, sign, otherwise)
-
-
-def _lower_half(places: Sequence[int]) -> list[bool]:
-    middle = sorted(places)[len(places) // 2] if places else 0
-    return [place < middle for place in places]
 
 
 def _in_subgroup(point: bytes) -> bool:

@@ -10,7 +10,6 @@ from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from hashlib import sha256
 from itertools import product
 from typing import Any
 
@@ -28,9 +27,7 @@ from mpc.engines.commutative import Keeper
 from mpc.errors import HushcountError, RefusedError
 from mpc.messages.codec import Description
 from mpc.privacy.noise import Draw
-from mpc.privacy.window import WHOLE
 from mpc.query.predicate import (
-    EVERYONE,
     AnyOf,
     Compare,
     CompareColumns,
@@ -45,7 +42,6 @@ from mpc.wire import hushcount_pb2 as wire
 from providers.queries.counting import Admission, CountingSession
 from providers.queries.provider import Provider
 from providers.queries.read_turn import ReadTurn
-from providers.queries.tasks.loads import Loads
 from providers.store.reader import Selection, Snapshot
 
 _CONDITIONS: dict[str, Predicate] = {
@@ -87,7 +83,7 @@ def check(effort: Effort) -> Check:
                         "an error when nobody matches", "reply", [wrap(Snapshot, "select", _fail)]
                     ),
                     Twin("a table's size on show", "reply", [wrap(Provider, "describe", _sized)]),
-                    Twin("a load named after its rows", "load", [swap(Loads, "name", _by_rows)]),
+                    Twin("a load named after its people", "load", twins.LOAD_NAMED_BY_PEOPLE),
                 ],
             ),
             Probe(_silence, [Twin("replies during a read", "overheard", [talkative])]),
@@ -212,7 +208,3 @@ def _fail(select: Callable[..., Selection], *given: Any) -> Selection:
 def _sized(describe: Callable[..., Description], provider: Provider, *given: Any) -> Description:
     description, people = describe(provider, *given), provider.store.snapshot().info.people
     return replace(description, terms=replace(description.terms, largest_sample=people))
-
-
-def _by_rows(loads: Loads, snapshot: Snapshot) -> bytes:
-    return sha256(snapshot.select(WHOLE, EVERYONE).matches.tobytes()).digest()

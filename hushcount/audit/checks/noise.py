@@ -11,12 +11,11 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import combinations, count
+from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hushcount.audit.analysis import statistics
+from hushcount.audit.analysis import distributions, statistics
 from hushcount.audit.analysis.statistics import Floats
 from hushcount.audit.effort import Effort
 from hushcount.audit.findings import RISK, Check, Findings, Probe, Twin
@@ -33,8 +32,6 @@ from providers.queries.counting import CountingSession
 _DELTA = 0.02
 #: A larger ε gives a bound that says more, but fewer trials than this could never exceed it.
 _MANY_TRIALS = 400
-
-_Offsets = NDArray[np.int64]
 
 
 def check(effort: Effort) -> Check:
@@ -86,7 +83,7 @@ def _measure(query: MemoryQuery, trials: int, workspace: Workspace, findings: Fi
         offsets = {release: np.array(values) for release, values in lists.items()}
         for release, values in offsets.items():
             findings.require_likely(
-                _fit(values, stated[release]) > RISK,
+                distributions.fit(values, stated[release]) > RISK,
                 "shape",
                 f"{query}: the noise on {name}'s {release} does not have the stated distribution",
             )
@@ -128,29 +125,10 @@ def _stated(query: MemoryQuery, sharper: float = 1) -> dict[str, Floats]:
     if query.size > 1:
         shares[step_name(query.size - 1)] = 0.5
         delta *= 1 - traits_of(query.engine).delta_reserve
-
-    def distribution(share: float) -> Floats:
-        a = math.exp(-query.epsilon * share)
-        edges = (a**x * (1 - a) / (1 + a - 2 * a ** (x + 1)) for x in count(1))
-        reach = next(x for x, edge in enumerate(edges, 1) if edge <= delta * share)
-        weights: Floats = a ** (sharper * np.abs(np.arange(-reach, reach + 1.0)))
-        return weights / float(weights.sum())
-
-    return {release: distribution(share) for release, share in shares.items()}
-
-
-def _fit(offsets: _Offsets, chances: Floats) -> float:
-    """A p-value, from an exact test of every tail and every central band."""
-    reach = len(chances) // 2
-    if np.abs(offsets).max() > reach:
-        return 0.0
-    support = np.arange(-reach, reach + 1)
-    events = [(offsets <= t, support <= t) for t in range(-reach, reach)]
-    events += [(abs(offsets) <= t, abs(support) <= t) for t in range(reach)]
-    return len(events) * min(
-        statistics.surprise(int(seen.sum()), len(offsets), float(chances[possible].sum()))
-        for seen, possible in events
-    )
+    return {
+        release: distributions.truncated(query.epsilon * share, delta * share, sharper)
+        for release, share in shares.items()
+    }
 
 
 def _agreement(one: Floats, other: Floats) -> float:

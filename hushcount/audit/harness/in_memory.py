@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 from unittest import mock
 
 from mpc.crypto.workers import Workers
@@ -27,6 +27,7 @@ from mpc.query.engine_traits import TRAITS, traits_of
 from mpc.query.plan import QUERY_ID_BYTES, Plan, Release
 from mpc.wire import hushcount_pb2 as wire
 from providers.queries.counting import Admission, CountingSession
+from providers.queries.session import Carry, Session
 from providers.store.reader import Selection
 
 #: Sorted, and in the order that they join.
@@ -38,6 +39,9 @@ MATCHES, MISSES = "matches", "misses"
 SHORT_KEY_BITS = 256
 _POPULATION = 1_000_000
 _STALL_SECONDS = 600
+
+Acting = TypeVar("Acting", bound=Session[Any])
+Made = TypeVar("Made")
 
 Table: TypeAlias = Callable[[], Selection]
 #: From a provider, a release and its reach, to the `z` that takes the place of the one drawn.
@@ -123,17 +127,7 @@ def play(
     """Take every step of a query, and raise the first failure."""
     run, hooks = Run(admissions[0].plan), hooks or Hooks()
     sessions: dict[str, _Watched] = {}
-
-    def deliver(parcel: wire.Parcel) -> None:
-        sessions[parcel.recipient].accept(parcel)
-
-    def carry(parcel: wire.Parcel) -> None:
-        run.parcels.append(parcel)
-        if hooks.relay:
-            hooks.relay(parcel, deliver)
-        else:
-            deliver(parcel)
-
+    carry = carrier(sessions, run, hooks)
     for me, admission in zip(members, admissions, strict=True):
         sessions[me.name] = _Watched(me, admission, carry, run, hooks)
     try:
@@ -158,21 +152,57 @@ def acting() -> str:
     return threading.current_thread().name
 
 
-def _step(sessions: dict[str, _Watched]) -> int:
-    reports: list[wire.Report] = []
+def carrier(sessions: Mapping[str, Session[Any]], run: Run, hooks: Hooks) -> Carry:
+    def deliver(parcel: wire.Parcel) -> None:
+        sessions[parcel.recipient].accept(parcel)
+
+    def carry(parcel: wire.Parcel) -> None:
+        run.parcels.append(parcel)
+        if hooks.relay:
+            hooks.relay(parcel, deliver)
+        else:
+            deliver(parcel)
+
+    return carry
+
+
+def overhear(session: Session[Any], run: Run, hooks: Hooks) -> None:
+    """Records what a session sends, before it is sealed. Its keys must have been exchanged."""
+    channel: Any = session._channel()
+    dispatch = channel.dispatch
+    ended: dict[tuple[int, str], int] = defaultdict(int)
+
+    def overheard(peer: str, chunk: Chunk) -> None:
+        step = len(chunk.members) - 1
+        place = (step, session._name, peer, ended[step, peer])
+        chunks = run.messages.setdefault(place, [])
+        if chunk.last:
+            ended[step, peer] += 1
+        else:
+            if hooks.spoil and not chunks:
+                chunk = replace(chunk, data=hooks.spoil(place, chunk.data))
+            chunks.append(chunk.data)
+        dispatch(peer, chunk)
+
+    channel.dispatch = overheard
+
+
+def together(sessions: Mapping[str, Acting], move: Callable[[Acting], Made]) -> dict[str, Made]:
+    """Each makes the move in a thread of its own name. The first failure closes them all."""
+    made: dict[str, Made] = {}
     failures: list[BaseException] = []
 
-    def take_part(session: CountingSession) -> None:
+    def take_part(name: str) -> None:
         try:
-            reports.append(session.step(list(sessions)))
+            made[name] = move(sessions[name])
         except BaseException as failure:
             failures.append(failure)
             for each in sessions.values():
                 each.close()
 
     threads = [
-        threading.Thread(target=take_part, args=(session,), name=name, daemon=True)
-        for name, session in sessions.items()
+        threading.Thread(target=take_part, args=(name,), name=name, daemon=True)
+        for name in sessions
     ]
     for thread in threads:
         thread.start()
@@ -182,7 +212,12 @@ def _step(sessions: dict[str, _Watched]) -> int:
             raise TimeoutError("a step never ended")
     if failures:
         raise failures[0]
-    (count,) = (report.count for report in reports if report.HasField("count"))
+    return {name: made[name] for name in sessions}
+
+
+def _step(sessions: dict[str, _Watched]) -> int:
+    reports = together(sessions, lambda session: session.step(list(sessions)))
+    (count,) = (report.count for report in reports.values() if report.HasField("count"))
     return count
 
 
@@ -197,25 +232,11 @@ class _Watched(CountingSession):
     ) -> None:
         super().__init__(me, admission, INLINE, carry)
         self._run, self._hooks = run, hooks
-        self._ended: dict[tuple[int, str], int] = defaultdict(int)
 
     def endorse(self, offers: Sequence[wire.Offer]) -> bytes:
         endorsement = super().endorse(offers)
-        channel: Any = self._open().channel
-        self._dispatch, channel.dispatch = channel.dispatch, self._overheard
+        overhear(self, self._run, self._hooks)
         return endorsement
-
-    def _overheard(self, peer: str, chunk: Chunk) -> None:
-        step = len(chunk.members) - 1
-        place = (step, self._name, peer, self._ended[step, peer])
-        chunks = self._run.messages.setdefault(place, [])
-        if chunk.last:
-            self._ended[step, peer] += 1
-        else:
-            if self._hooks.spoil and not chunks:
-                chunk = replace(chunk, data=self._hooks.spoil(place, chunk.data))
-            chunks.append(chunk.data)
-        self._dispatch(peer, chunk)
 
     def _spend(self, release: Release) -> Draw:
         draw = super()._spend(release)

@@ -47,7 +47,12 @@ class Row(NamedTuple):
 
 class LocalFederation:
     def __init__(
-        self, root: Path, tables: Mapping[str, Iterable[Row]], policy: str, stack: ExitStack
+        self,
+        root: Path,
+        tables: Mapping[str, Iterable[Row]],
+        policy: str,
+        stack: ExitStack,
+        population: int = POPULATION,
     ) -> None:
         self.names = tuple(tables)
         self.folders = {name: Folder(root / name) for name in (*tables, ANALYST, SECOND_ANALYST)}
@@ -57,7 +62,7 @@ class LocalFederation:
         self._placements: dict[str, str] = {}
         addresses = dict(zip(tables, _reserved(len(tables), stack), strict=True))
         parties = [enrolment.init(f, name, addresses.get(name)) for name, f in self.folders.items()]
-        self.federation = enrolment.federate(parties, population=POPULATION)
+        self.federation = enrolment.federate(parties, population=population)
         for folder in self.folders.values():
             enrolment.join(folder, self.federation)
         for name, rows in tables.items():

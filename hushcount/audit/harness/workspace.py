@@ -5,17 +5,20 @@ from __future__ import annotations
 import logging
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar, cast
 from unittest import mock
 
 from hushcount.audit.effort import Effort
 from hushcount.audit.harness.in_memory import NAMES
-from hushcount.audit.harness.local_federation import AMPLE, LocalFederation, Row
+from hushcount.audit.harness.local_federation import AMPLE, POPULATION, LocalFederation, Row
 from hushcount.audit.harness.neighbouring_lists import person_id
 from hushcount.audit.harness.patches import applied, swap
+
+Shared = TypeVar("Shared")
 
 #: At each provider of a shared site. The first `FLAGGED` have `flag = 1`.
 PEOPLE, FLAGGED = 24, 3
@@ -41,13 +44,23 @@ class Workspace(logging.Handler):
         self.log: list[str] = []
         self._root = root
         self._stack = stack
+        self._shared: dict[object, object] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         self.log.append(self.format(record))
 
-    def site(self, tables: Mapping[str, Iterable[Row]], policy: str = AMPLE) -> LocalFederation:
+    def site(
+        self, tables: Mapping[str, Iterable[Row]], policy: str = AMPLE, population: int = POPULATION
+    ) -> LocalFederation:
         """A new federation, not yet served."""
-        return LocalFederation(Path(tempfile.mkdtemp(dir=self._root)), tables, policy, self._stack)
+        root = Path(tempfile.mkdtemp(dir=self._root))
+        return LocalFederation(root, tables, policy, self._stack, population)
+
+    def shared(self, make: Callable[[Workspace], AbstractContextManager[Shared]]) -> Shared:
+        """Made for the first probe that asks, which runs on the product, and kept for the rest."""
+        if make not in self._shared:
+            self._shared[make] = self._stack.enter_context(make(self))
+        return cast("Shared", self._shared[make])
 
     @cached_property
     def threads(self) -> LocalFederation:

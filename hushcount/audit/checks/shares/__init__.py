@@ -1,0 +1,1 @@
+"""The checks of the shares engine: lining up, finding values, and tables."""
