@@ -1,7 +1,8 @@
-"""Differentially private counts of people across organisations that may not share their data.
+"""Differentially private counts and tables across organisations that may not share their data.
 
     with hushcount.connect("sandbox/analyst") as federation:
         answer = federation.count("census.age >= 30 AND tax.income = '>50K'", error="1%")
+        table = federation.query("SELECT sex, COUNT(*) FROM clinic JOIN tax USING (id) GROUP BY 1")
 
 Only the names exported here are public.
 """
@@ -19,7 +20,7 @@ from mpc.errors import BudgetError, HushcountError, InputError, RefusedError, Un
 if TYPE_CHECKING:
     from coordinator.results.alignment import Alignment
     from coordinator.results.answer import Answer, Explanation, Step
-    from coordinator.results.status import ProviderStatus
+    from coordinator.results.status import ProviderStatus, Statuses
     from coordinator.results.table import Table
     from hushcount.client import Federation, connect
 
@@ -35,6 +36,7 @@ __all__ = [
     "InputError",
     "ProviderStatus",
     "RefusedError",
+    "Statuses",
     "Step",
     "Table",
     "UnavailableError",
@@ -49,6 +51,7 @@ _HOMES = {
     "Table": "coordinator.results.table",
     "Alignment": "coordinator.results.alignment",
     "ProviderStatus": "coordinator.results.status",
+    "Statuses": "coordinator.results.status",
     "Federation": "hushcount.client",
     "connect": "hushcount.client",
 }

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hushcount.commands import audit, load, provider, query, setup, status, trial
+from hushcount.commands import align, audit, load, provider, query, setup, status, trial
 from hushcount.output.terminal import note, say
 from hushcount.shadowing import PACKAGES, obstacle
 from mpc.errors import HushcountError, InputError
@@ -27,7 +27,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 
 
 _register("Try it", trial.demo, trial.sandbox)
-_register("Ask", query.query, status.status)
+_register("Ask", query.query, align.align, status.status)
 _register("Set up", setup.init, setup.federate, setup.join, setup.rekey)
 _register("Provide", load.load, provider.serve, provider.budget, audit.audit)
 
@@ -47,7 +47,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Differentially private counts of people, across organisations that may not share data."""
+    """Differentially private counts and tables, across organisations that may not share data."""
 
 
 def main() -> None:

@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack, overload
 
 from coordinator.analyst import Analyst
 from coordinator.options import Options
 from coordinator.results.answer import Answer, Explanation
-from coordinator.results.status import ProviderStatus
+from coordinator.results.status import ProviderStatus, Statuses
 from coordinator.results.table import Table
 from coordinator.rounds.opening import Progress
 from coordinator.rounds.remote import GrpcRemote
 from coordinator.tables.bounds import Bounds, Ranges, RowLimits
 from coordinator.tables.found_values import FoundValues
+from hushcount.output.files import Files, refuse_with_explain
 from hushcount.party.folder import Folder
-from mpc.errors import InputError
+from mpc.errors import HushcountError, InputError
 from mpc.parties.federation import Membership
 
 if TYPE_CHECKING:
     from coordinator.aligner import Announce
     from coordinator.results.alignment import Alignment
+
+#: What a query gives to lining up, at its own defaults.
+ALIGNING_EPSILON, ALIGNING_DELTA = 0.1, 5e-10
 
 
 class QueryOptions(TypedDict, total=False):
@@ -110,31 +115,52 @@ class Federation:
         if explain:
             return self.explain(query, **options)
         parsed, bounds = self._parsed(options)
-        if plot is None:
-            return self._analyst.count(query, parsed, progress, announce, bounds)
-
-        from hushcount.output.plot import check_target, plot_bounds
-
-        check_target(Path(plot))
+        files = Files.checked(plot, None)
         answer = self._analyst.count(query, parsed, progress, announce, bounds)
-        try:
-            plot_bounds(answer, Path(plot))
-        except (InputError, OSError) as error:
-            # The answer has been paid for, and must not be lost with its picture.
-            warnings.warn(f"the plot was not written: {error}", stacklevel=2)
+        _warn(files.write(answer))
         return answer
+
+    @overload
+    def query(
+        self, query: str, *, explain: Literal[True], **options: Unpack[QueryOptions]
+    ) -> Explanation: ...
+
+    @overload
+    def query(
+        self,
+        query: str,
+        *,
+        explain: Literal[False] = False,
+        plot: str | os.PathLike[str] | None = None,
+        csv: str | os.PathLike[str] | None = None,
+        progress: Progress | None = None,
+        announce: Announce | None = None,
+        **options: Unpack[QueryOptions],
+    ) -> Table: ...
 
     def query(
         self,
         query: str,
         *,
+        explain: bool = False,
+        plot: str | os.PathLike[str] | None = None,
+        csv: str | os.PathLike[str] | None = None,
         progress: Progress | None = None,
         announce: Announce | None = None,
         **options: Unpack[QueryOptions],
-    ) -> Table:
-        """Any query's answer, as a table. The keywords are those of `count`."""
+    ) -> Table | Explanation:
+        """Any query's answer, as a table. The keywords are those of `count`, and `csv`.
+
+        A file that fails only once the table is paid for gives a warning, and the table.
+        """
+        if explain:
+            refuse_with_explain(plot, csv)
+            return self.explain(query, **options)
         parsed, bounds = self._parsed(options)
-        return self._analyst.table(query, parsed, progress, announce, bounds)
+        files = Files.checked(plot, csv)
+        table = self._analyst.table(query, parsed, progress, announce, bounds)
+        _warn(files.write(table))
+        return table
 
     def explain(self, query: str, **options: Unpack[QueryOptions]) -> Explanation:
         """The plan that `count` or `query` would follow. It spends nothing."""
@@ -143,8 +169,8 @@ class Federation:
     def align(
         self,
         *providers: str,
-        epsilon: str | float = 0.1,
-        delta: str | float = 5e-10,
+        epsilon: str | float = ALIGNING_EPSILON,
+        delta: str | float = ALIGNING_DELTA,
         error: str | float | None = None,
         confidence: str | float = "95%",
         route: str = "direct",
@@ -156,17 +182,29 @@ class Federation:
         """Lines people up ahead of any query: by default everyone, at all the providers."""
         from coordinator.aligner import align
 
-        amounts = {"epsilon": epsilon, "delta": delta, "confidence": confidence}
-        options = Options.parse(error=error, route=route, no_noise=no_noise, **amounts)  # type: ignore[arg-type]
+        if not all(isinstance(name, str) for name in providers):
+            raise InputError('give each provider by itself, as in align("census", "tax").')
+        options = Options.parse(
+            error=error,
+            confidence=confidence,
+            epsilon=epsilon,
+            delta=delta,
+            route=route,
+            no_noise=no_noise,
+        )
         return align(
             self._analyst, providers, options, explain=explain, progress=progress, announce=announce
         )
 
-    def status(self) -> dict[str, ProviderStatus]:
-        """Each provider's reachability, columns and budget left. It spends nothing."""
+    def status(self) -> Statuses:
+        """Each provider's columns and budget left, and who is lined up. It spends nothing."""
+        from coordinator.tables.coverage import lined_up
+
         parties = self._analyst.federation.providers
         heard = self._analyst.survey(self.providers)
-        return {name: ProviderStatus.of(party, heard[name]) for name, party in parties.items()}
+        described = {n: each for n, each in heard.items() if not isinstance(each, HushcountError)}
+        statuses = {name: ProviderStatus.of(party, heard[name]) for name, party in parties.items()}
+        return Statuses(statuses, lined_up(described))
 
     def close(self) -> None:
         for remote in self._analyst.remotes.values():
@@ -182,3 +220,8 @@ class Federation:
         rest: dict[str, Any] = dict(options)
         ranges, rows = rest.pop("ranges", None), rest.pop("rows_per_person", None)
         return Options.parse(**rest), Bounds.parse(ranges, rows, self.providers)
+
+
+def _warn(failures: Mapping[str, str]) -> None:
+    for failure in failures.values():
+        warnings.warn(failure, stacklevel=3)

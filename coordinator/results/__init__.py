@@ -1,1 +1,1 @@
-"""What the analyst gets back, as plain values: answers, explanations and statuses."""
+"""What the analyst gets back, as plain values, and in `pages/` the words for each."""

@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from coordinator.results.pages.alignments import alignment_page
+from coordinator.results.pages.page import Page, Shown
+
 
 @dataclass(frozen=True)
-class Alignment:
+class Alignment(Shown):
     providers: list[str]
     #: "aligned" if it was done now, "found" if it had been, "needless" for one provider or the same
     #: people, and "planned" if there is work to do and this only explains it.
@@ -34,3 +37,6 @@ class Alignment:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return asdict(self)
+
+    def _page(self) -> Page:
+        return alignment_page(self)

@@ -10,6 +10,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from coordinator.results.pages.counts import answer_page
+from coordinator.results.pages.page import Page, Shown
+from coordinator.results.pages.plans import explanation_page
+
 if TYPE_CHECKING:
     from coordinator.accuracy.design import Design
     from coordinator.accuracy.heuristic import Outcome
@@ -28,7 +32,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Answer(Shown):
     """A count of people. The truth is from `low` to `high`, with at least this `confidence`."""
 
     estimate: int
@@ -117,6 +121,9 @@ class Answer:
         """What `--json` prints."""
         return _listed(asdict(self))
 
+    def _page(self) -> Page:
+        return answer_page(self)
+
 
 def _parts_of_error(design: Design, outcome: Outcome) -> tuple[float, float, float]:
     from coordinator.accuracy.heuristic import scale
@@ -158,7 +165,7 @@ def _hint(design: Design, outcome: Outcome, noise_error: float) -> str | None:
 
 
 @dataclass(frozen=True)
-class Explanation:
+class Explanation(Shown):
     """What a query would do. Making one spends nothing."""
 
     engine: str
@@ -247,6 +254,9 @@ class Explanation:
     def to_dict(self) -> dict[str, Any]:
         """What `--explain --json` prints."""
         return _listed(asdict(self))
+
+    def _page(self) -> Page:
+        return explanation_page(self)
 
 
 def _seconds(design: Design, paths: Mapping[str, str]) -> float:

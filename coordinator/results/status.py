@@ -1,18 +1,20 @@
-"""What `status` knows of one provider."""
+"""What `status` knows of the providers."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from coordinator.results.pages.page import Page, Shown
+from coordinator.results.pages.statuses import lined_up_page, provider_block
 from mpc.errors import HushcountError
 from mpc.messages.codec import Description
 from mpc.parties.federation import Party
 
 
 @dataclass(frozen=True)
-class ProviderStatus:
+class ProviderStatus(Shown):
     name: str
     address: str
     #: The day on which its certificate expires.
@@ -72,3 +74,21 @@ class ProviderStatus:
 
     def to_dict(self) -> dict[str, Any]:
         return {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(self).items()}
+
+    def _page(self) -> Page:
+        return [provider_block(self)]
+
+
+class Statuses(Shown, dict[str, ProviderStatus]):
+    """Each provider's status, by name."""
+
+    def __init__(
+        self, providers: Mapping[str, ProviderStatus], alignments: Sequence[dict[str, Any]] = ()
+    ) -> None:
+        super().__init__(providers)
+        #: What a query can use, because every member still holds it: the `providers`, the
+        #: `aligned_rate` of the population, and whether it is `noisy`.
+        self.alignments = list(alignments)
+
+    def _page(self) -> Page:
+        return [*map(provider_block, self.values()), *lined_up_page(self.alignments)]

@@ -5,15 +5,19 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from coordinator.results.frames import frame_of
+from coordinator.results.pages.page import Page, Shown
+from coordinator.results.pages.tables import table_page
+
 if TYPE_CHECKING:
     from coordinator.results.answer import Answer
 
-#: The key of the group that holds every value with no row of its own.
-OTHER_KEY = {"other": True}
+#: What follows a measure's name, in the heading of each of its parts.
+_ENDINGS = {"estimate": "", "low": "_low", "high": "_high"}
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(Shown):
     """Each figure is within its own `low` and `high`, with at least this `confidence`."""
 
     columns: list[str]
@@ -67,6 +71,31 @@ class Table:
         """The columns that hold figures. The rest are keys."""
         return [name for name in self.columns if self.types[name] in ("count", "sum", "avg")]
 
+    @property
+    def key_columns(self) -> list[str]:
+        """The columns that say which group a row is for."""
+        measures = self.measures
+        return [name for name in self.columns if name not in measures]
+
+    def flattened(self) -> dict[str, tuple[str, list[Any]]]:
+        """Each column's type and values. A measure makes three: NAME, NAME_low and NAME_high."""
+        flat = {}
+        for name in self.columns:
+            kind, values = self.types[name], [row[name] for row in self.rows]
+            if name in self.measures:
+                for part, ending in _ENDINGS.items():
+                    flat[name + ending] = kind, [figure[part] for figure in values]
+            else:
+                flat[name] = kind, values
+        return flat
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with the columns of `--csv`, and every row. It needs the `pandas` extra."""
+        return frame_of(self)
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return asdict(self)
+
+    def _page(self) -> Page:
+        return table_page(self)

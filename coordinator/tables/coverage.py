@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from mpc.engines.shares.alignment import expected_dummies
 from mpc.messages.codec import Description
@@ -63,6 +64,20 @@ class Coverage:
                 pieces.append(Piece(best.name, at, min(best.end, end)))
                 at = best.end
         return tuple(pieces)
+
+
+def lined_up(descriptions: Mapping[str, Description]) -> list[dict[str, Any]]:
+    """For each set of providers that were aligned, how much of that a query can still use."""
+    made = {(a.providers, a.noisy) for each in descriptions.values() for a in each.alignments}
+    found = []
+    for names, noisy in sorted(made):
+        if names and set(names) <= set(descriptions):
+            coverage = Coverage.of({name: descriptions[name] for name in names}, noisy)
+            if any((a.providers, a.noisy) == (names, noisy) for a in coverage.alignments):
+                found.append(
+                    {"providers": list(names), "aligned_rate": coverage.share, "noisy": noisy}
+                )
+    return found
 
 
 def alignment_level(population: int, providers: int, cost: Cost | None) -> int:

@@ -18,5 +18,12 @@ Patience = Annotated[
         help="How long to wait for a provider that has gone silent. A busy one is not silent.",
     ),
 ]
+Route = Annotated[
+    str, typer.Option(metavar="NAME", help="direct, or relay if providers cannot reach each other.")
+]
+NoNoise = Annotated[
+    bool, typer.Option("--no-noise", help="Not private; every provider must allow it.")
+]
+Explain = Annotated[bool, typer.Option("--explain", help="Show the plan, and spend nothing.")]
 
 ID_RULE_HELP = "How IDs are spelt before matching: text, caseless, digits, email or phone."

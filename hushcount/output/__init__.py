@@ -1,1 +1,1 @@
-"""Results as text, pictures and files. It computes no figure of its own."""
+"""Where results go: the terminal, pictures and CSV files. It computes no figure of its own."""

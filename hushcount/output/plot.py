@@ -1,15 +1,19 @@
-"""`--plot`: the bounds closing in, step by step. matplotlib loads only to draw."""
+"""`--plot`: a picture's file, and the bounds closing in. matplotlib loads only to draw."""
 
 from __future__ import annotations
 
+import io
 import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mpc.errors import InputError, printable
+from hushcount.output.targets import Target
+from mpc.errors import InputError
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from coordinator.results.answer import Answer
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -17,25 +21,21 @@ FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 def check_target(path: str | os.PathLike[str]) -> None:
     """Call before the query, so that a picture that cannot be made costs no budget."""
-    target = Path(path)
+    target = _target(path)
     if find_spec("matplotlib") is None:
         raise InputError("--plot needs matplotlib. Install it: pip install 'hushcount[plot]'")
-    if target.suffix.lower() not in FORMATS:
-        raise _unwritable(target, f"its name must end in one of {', '.join(FORMATS)}")
-    try:
-        if not target.parent.is_dir():
-            raise _unwritable(target, "its folder does not exist")
-        # Permission bits miss read-only disks and long names. Appending changes no old file.
-        existed = os.path.lexists(target)
-        target.open("ab").close()
-        if not existed:
-            target.unlink()
-    except OSError as error:
-        raise _unwritable(target, error.strerror or str(error)) from None
+    if target.path.suffix.lower() not in FORMATS:
+        raise target.unwritable(f"its name must end in one of {', '.join(FORMATS)}")
+    target.check()
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    picture, target = io.BytesIO(), _target(path)
+    figure.savefig(picture, format=target.path.suffix[1:].lower(), dpi=110)
+    target.write(picture.getvalue())
 
 
 def plot_bounds(answer: Answer, path: str | os.PathLike[str]) -> None:
-    check_target(path)
     # A bare Figure needs no display, and leaves a notebook's own pyplot state alone.
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
@@ -68,13 +68,8 @@ def plot_bounds(answer: Answer, path: str | os.PathLike[str]) -> None:
     )
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    try:
-        figure.savefig(Path(path), dpi=110)
-    except OSError as error:
-        raise _unwritable(Path(path), error.strerror or str(error)) from None
+    save(figure, path)
 
 
-def _unwritable(target: Path, reason: str) -> InputError:
-    return InputError(
-        f"cannot write the plot to {printable(str(target))}: {reason}. Give --plot another file."
-    )
+def _target(path: str | os.PathLike[str]) -> Target:
+    return Target(Path(path), "--plot", "the plot")

@@ -7,15 +7,21 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+    from coordinator.results.alignment import Alignment
 
 #: Work that ends sooner than this shows no bar, and does not pay for loading one.
 _QUIET_SECONDS = 1.0
 #: Without a terminal, progress is a line this often.
 _LINE_SECONDS = 5.0
+
+
+class Result(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 def say(text: str = "") -> None:
@@ -28,6 +34,16 @@ def note(text: str) -> None:
 
 def emit_json(value: object) -> None:
     say(json.dumps(value, allow_nan=False))
+
+
+def emit(result: Result, as_json: bool) -> None:
+    emit_json(result.to_dict()) if as_json else say(str(result))
+
+
+def announce(planned: Alignment) -> None:
+    from coordinator.results.pages.alignments import announcement
+
+    note(announcement(planned))
 
 
 def table(rows: Iterable[Sequence[str]]) -> str:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from hushcount.client import Federation, QueryOptions, connect
-from hushcount.output import display
 from hushcount.output.terminal import progress_bar, say, table
 from hushcount.trial.daemons import running
 from hushcount.trial.demo_tables import COLUMNS, PEOPLE, Town
@@ -92,9 +91,7 @@ def _ask(federation: Federation, question: Question, town: Town) -> str:
     verdict = "inside the interval"
     if not answer.low <= truth <= answer.high:
         verdict = f"outside the interval, as it may be {1 - answer.confidence:.0%} of the time"
-    return (
-        f"{display.answer_text(answer)}\nThe truth, which no party sees, is {truth:,}: {verdict}."
-    )
+    return f"{answer}\nThe truth, which no party sees, is {truth:,}: {verdict}."
 
 
 def _command(question: Question) -> str:

@@ -153,7 +153,7 @@ def test_every_release_before_the_last_step_has_the_same_noise():
 def test_heavy_libraries_stay_off_the_query_path():
     script = """
 import sys
-import coordinator.results.answer, hushcount.output.display, hushcount.output.plot
+import coordinator.results.answer, coordinator.results.pages.text, hushcount.output.plot
 assert not {"numpy", "rich"} & set(sys.modules)
 from coordinator import options
 from coordinator.accuracy import heuristic, planner

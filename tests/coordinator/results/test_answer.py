@@ -13,7 +13,6 @@ from coordinator.accuracy.planner import design
 from coordinator.options import Options
 from coordinator.results.answer import Answer, Explanation
 from hushcount.output import plot
-from hushcount.output.display import answer_text, explanation_text, hint_text
 from mpc.crypto.lanes import FAST_PATH, PORTABLE_PATH
 from mpc.errors import InputError
 from mpc.query.engine_traits import COUNTING_ENGINES
@@ -78,7 +77,7 @@ def test_stopping_before_any_step():
     result = answer(5, shape="correlated", error="1%")
     assert (result.steps, result.stopped_early) == ((), True)
     assert (result.initial_low, result.initial_high) == (result.low, result.high)
-    assert "0 of 3" in answer_text(result)
+    assert "0 of 3" in str(result)
 
 
 @pytest.mark.parametrize(
@@ -95,14 +94,14 @@ def test_the_parts_of_the_error_add_up(truth, keywords, parts):
     errors = (result.sampling_error, result.noise_error, result.early_stop_error)
     assert tuple(error > 0 for error in errors) == parts
     assert sum(errors) == pytest.approx((result.high - result.low) / 2)
-    line = re.search(r"Error .*", answer_text(result))[0].replace(",", "")
+    line = re.search(r"Error .*", str(result))[0].replace(",", "")
     total, *shown = map(int, re.findall(r"\d+", line))
     assert total == sum(shown)
 
 
 def test_the_text_of_an_answer():
     result = replace(answer(252, error=0), estimate=254, low=243, high=265)
-    assert answer_text(result).splitlines() == [
+    assert str(result).splitlines() == [
         "About 254 people, 0.0254% of the population of 1,000,000.",
         "The true count is between 243 and 265, with 95% confidence.",
         "",
@@ -112,13 +111,13 @@ def test_the_text_of_an_answer():
         "  Budget left  ε = 9 at each provider",
         "  Took         0.9 s and 4.1 MB (commutative engine, direct route)",
     ]
-    assert hint_text(result) is None
-    assert "ε = 9 at a, 0.25 at b" in answer_text(replace(result, budget_left={"a": 9, "b": 0.25}))
+    assert result.hint is None
+    assert "ε = 9 at a, 0.25 at b" in str(replace(result, budget_left={"a": 9, "b": 0.25}))
 
 
 def test_only_an_exact_answer_says_so():
-    assert answer_text(answer(1, error=0, no_noise=True)).startswith("Exactly 1 person")
-    assert answer_text(answer(0, error=0, epsilon=1000)).startswith("About 0 people")
+    assert str(answer(1, error=0, no_noise=True)).startswith("Exactly 1 person")
+    assert str(answer(0, error=0, epsilon=1000)).startswith("About 0 people")
 
 
 @pytest.mark.parametrize(
@@ -133,7 +132,7 @@ def test_only_an_exact_answer_says_so():
 )
 def test_following_a_hint_narrows_the_interval(truth, keywords, option):
     wide = answer(truth, **keywords)
-    name, value = re.search(r"--(\w+) (\S+) would narrow", hint_text(wide)).groups()
+    name, value = re.search(r"--(\w+) (\S+) would narrow", wide.hint).groups()
     narrow = answer(truth, **{**keywords, name: value})
     assert name == option
     assert narrow.high - narrow.low < 0.7 * (wide.high - wide.low)
@@ -144,7 +143,7 @@ def test_an_explanation():
     assert json.loads(json.dumps(plan.to_dict())) == plan.to_dict()
     assert plan.division == {"matches": 0.1, "misses": 0.1, "step 1": 0.1, "step 2": 0.3}
     assert plan.expected_error_if_rare < plan.expected_error <= plan.error == 10_000
-    text = explanation_text(plan)
+    text = str(plan)
     for words in [
         f"about {plan.sample_size:,} people",
         "at most ±10,000 people",
@@ -153,7 +152,7 @@ def test_an_explanation():
         "- tax has no budget left",
     ]:
         assert words in text
-    assert "refused" not in explanation_text(explanation(error=0, no_noise=True))
+    assert "refused" not in str(explanation(error=0, no_noise=True))
 
 
 @pytest.mark.parametrize("engine", COUNTING_ENGINES)

@@ -1,0 +1,67 @@
+"""`--plot` for a table: a panel of bars for each measure, with their intervals."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from coordinator.results.pages import amounts, cells
+from hushcount.output.plot import save
+from mpc.errors import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from coordinator.results.table import Table
+
+MOST_BARS = 60
+_LONGEST_LABEL = 60
+
+
+def plot_bars(table: Table, path: str | os.PathLike[str]) -> None:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    shown, keys = cells.shown_rows(table), table.key_columns
+    rows = shown[:MOST_BARS]
+    labels = [_label([cells.key_text(row[key]) for key in keys]) for row in rows]
+    sure = amounts.confidence(table.confidence)
+    caption = [f"Each line is a {sure} interval.", *cells.left_out(table, len(shown))]
+    if len(shown) > len(rows):
+        caption.append(f"Only the first {len(rows)} of {len(shown):,} rows are drawn.")
+    width = 1.5 + 3.5 * len(table.measures) + 0.08 * max(map(len, labels), default=0)
+    # A key such as "$5 to $10" is not mathematics.
+    with rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}):
+        figure = Figure(figsize=(max(width, 6.5), 1.8 + 0.28 * len(rows)), layout="constrained")
+        panels = figure.subplots(1, len(table.measures), sharey=True, squeeze=False)[0]
+        for axes, name in zip(panels, table.measures, strict=True):
+            _draw(axes, [row[name] for row in rows])
+            axes.set_title(_label([name]))
+        panels[0].set_yticks(range(len(rows)), labels)
+        panels[0].set_ylim(max(len(rows), 1) - 0.5, -0.5)
+        figure.suptitle(f"By {_label(keys)}" if keys else "")
+        figure.supxlabel("\n".join(caption), fontsize="small", color="0.35")
+        save(figure, path)
+
+
+def _draw(axes: Axes, figures: Sequence[Mapping[str, Any]]) -> None:
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+    known = {at: each for at, each in enumerate(figures) if each["estimate"] is not None}
+    estimates, lows, highs = (
+        [float(each[part]) for each in known.values()] for part in ("estimate", "low", "high")
+    )
+    axes.barh(list(known), estimates, color="C0", alpha=0.6, height=0.7)
+    axes.hlines(list(known), lows, highs, color="0.1", linewidth=1.2)
+    axes.plot(lows + highs, list(known) * 2, "|", color="0.1", markersize=6)
+    for at in set(range(len(figures))) - set(known):
+        place = axes.get_yaxis_transform()
+        axes.text(0.02, at, cells.NO_MEAN_TEXT, transform=place, va="center", color="0.45")
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _label(parts: Sequence[str]) -> str:
+    return ", ".join(printable(part, _LONGEST_LABEL) for part in parts)
