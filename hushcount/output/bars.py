@@ -46,7 +46,7 @@ def plot_bars(table: Table, path: str | os.PathLike[str]) -> None:
 
 
 def _draw(axes: Axes, figures: Sequence[Mapping[str, Any]]) -> None:
-    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+    from matplotlib.ticker import EngFormatter, MaxNLocator
 
     known = {at: each for at, each in enumerate(figures) if each["estimate"] is not None}
     estimates, lows, highs = (
@@ -58,8 +58,9 @@ def _draw(axes: Axes, figures: Sequence[Mapping[str, Any]]) -> None:
     for at in set(range(len(figures))) - set(known):
         place = axes.get_yaxis_transform()
         axes.text(0.02, at, cells.NO_MEAN_TEXT, transform=place, va="center", color="0.45")
-    axes.xaxis.set_major_locator(MaxNLocator(4))
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    short = EngFormatter(sep="")
+    axes.xaxis.set_major_formatter(lambda x, _: f"{x:,.10g}" if abs(x) < 1e6 else short(x))
     axes.spines[["top", "right"]].set_visible(False)
 
 

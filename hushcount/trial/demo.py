@@ -11,6 +11,7 @@ from typing import Any
 
 from hushcount.client import Federation, QueryOptions, connect
 from hushcount.output.terminal import progress_bar, say, table
+from hushcount.trial import demo_study
 from hushcount.trial.daemons import running
 from hushcount.trial.demo_tables import COLUMNS, PEOPLE, Town
 from hushcount.trial.sandbox import prepare
@@ -75,10 +76,20 @@ def run() -> None:
         sources = {name: str(path) for name, path in town.write(Path(scratch)).items()}
         made = prepare(Path(scratch), sources, LoadOptions(("id",)))
         with running(list(made.providers.values())), connect(made.analyst.path) as federation:
-            for number, question in enumerate(QUESTIONS, start=1):
+            text = textwrap.indent(demo_study.TEXT, " " * 7)
+            asked = f'hushcount query --range {demo_study.RANGE} "{text}"'
+            say(f"\n1. {demo_study.TITLE}\n   $ {asked}\n")
+            say(textwrap.indent(_tabulate(federation, town), "   "))
+            for number, question in enumerate(QUESTIONS, start=2):
                 say(f"\n{number}. {question.title}\n   $ {_command(question)}\n")
                 say(textwrap.indent(_ask(federation, question, town), "   "))
     say("\nTo ask your own questions: `hushcount demo --data DIR`, then `hushcount sandbox`.")
+
+
+def _tabulate(federation: Federation, town: Town) -> str:
+    with progress_bar() as progress:
+        answer = federation.query(demo_study.TEXT, ranges=demo_study.RANGE, progress=progress)
+    return demo_study.beside_the_truth(answer, town)
 
 
 def _ask(federation: Federation, question: Question, town: Town) -> str:

@@ -1,6 +1,7 @@
 """Installed outside the checkout, the demo works."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -44,6 +45,7 @@ def test_the_demo_runs_from_an_installed_copy(tmp_path, source):
     assert run(python, "-c", where, cwd=tmp_path).count(str(packages)) == 2
     output = run(python.with_name("hushcount"), "demo", cwd=tmp_path)
     assert output.count("The truth, which no party sees") == 4
+    assert re.search(r"under 40 +true +[\d,]+ ± +\d+ +[\d,]+ ± +[\d,]+ +[\d,]+ +[\d,]+\n", output)
     assert "paillier engine" in output
     assert "1 of 2, as the bounds were already close enough" in output
     assert "clinic refused" in output or "census refused" in output
