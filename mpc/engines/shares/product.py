@@ -27,7 +27,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.crypto.transfers import OPENING_BYTES, REPLY_BYTES, Pending, Receiver, Sender
+from mpc.crypto.transfers import OPENING_BYTES, REPLY_BYTES, SUMS_BYTES, Pending, Receiver, Sender
 from mpc.engines.shares.passes import Branch, Pass, Step
 from mpc.messages.link import Link
 from mpc.messages.sealing import framed
@@ -61,7 +61,7 @@ Bucket: TypeAlias = Sequence[Entries]
 def backlog(made: Pass) -> int:
     """The most bytes that honest peers can have sent a provider before it reads any of them."""
     blocks = sum(place * made.bytes_between(place, made.block) for place in made.steps)
-    return (AHEAD + 1) * blocks
+    return (AHEAD + 1) * blocks + len(made.sides) * (REPLY_BYTES + SUMS_BYTES)
 
 
 def add_alone(total: Words, bucket: Bucket) -> None:
@@ -90,7 +90,9 @@ class Multiplier:
             self._senders[peer] = Sender(framed(context, name, peer), opening)
             link.send_bytes(peer, self._senders[peer].reply)
         for peer, receiver in self._receivers.items():
-            receiver.accept(link.receive_exactly(peer, REPLY_BYTES))
+            link.send_bytes(peer, receiver.accept(link.receive_exactly(peer, REPLY_BYTES)))
+        for peer, sender in self._senders.items():
+            sender.accept(link.receive_exactly(peer, SUMS_BYTES))
 
     def total(self, buckets: Iterable[Bucket], advance: Callable[[int], None]) -> Words:
         """This provider's share of the table: by tally, and then cell in the pass's order."""

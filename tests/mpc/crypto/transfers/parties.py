@@ -8,7 +8,7 @@ from mpc.crypto.transfers import Receiver, Sender
 def connect(context=b"context", senders_context=None):
     receiver = Receiver(context)
     sender = Sender(context if senders_context is None else senders_context, receiver.opening)
-    receiver.accept(sender.reply)
+    sender.accept(receiver.accept(sender.reply))
     return receiver, sender
 
 

@@ -81,7 +81,7 @@ def test_a_bad_point_is_found_at_the_end_and_spoils_nothing():
     sender = Sender(b"", receiver.opening)
     with pytest.raises(ProtocolError, match="prime-order group"):
         receiver.accept(sender.reply[:-32] + SMALL[0])
-    receiver.accept(sender.reply)
+    sender.accept(receiver.accept(sender.reply))
     bits, values = inputs((9,), 1)
     assert np.array_equal(multiply((receiver, sender), bits, values), values * bits[:, None])
 

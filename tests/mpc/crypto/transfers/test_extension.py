@@ -60,7 +60,7 @@ def test_inputs_may_lie_anyhow_in_memory(pair, view, width):
     check(pair, np.broadcast_to(bits[:, :1], bits.shape), view(values))
 
 
-@pytest.mark.parametrize(("transfers", "size"), [(1, 1024), (64, 1024), (65, 2048)])
+@pytest.mark.parametrize(("transfers", "size"), [(1, 512), (64, 512), (65, 1024)])
 def test_messages_are_bytes_of_the_stated_size(pair, transfers, size):
     receiver, sender = pair
     bits, values = inputs((transfers,), 3)
@@ -117,14 +117,14 @@ def test_one_thread_may_request_while_another_finishes(pair):
 @pytest.mark.parametrize("change", [-1024, -1, 1, 1024])
 def test_a_message_of_the_wrong_length_is_refused_and_spoils_nothing(pair, change):
     receiver, sender = pair
-    bits, values = inputs((64,), 4)
+    bits, values = inputs((128,), 2)
     request, pending = receiver.request(bits)
     with pytest.raises(ProtocolError, match="request must be 1,024 bytes"):
         sender.respond(bytes(1024 + change), values)
     corrections, theirs = sender.respond(request, values)
     with pytest.raises(ProtocolError, match="corrections must be 1,024 bytes"):
-        receiver.finish(pending, bytes(1024 + change), 4, values.dtype)
-    ours = receiver.finish(pending, corrections, 4, values.dtype)
+        receiver.finish(pending, bytes(1024 + change), 2, values.dtype)
+    ours = receiver.finish(pending, corrections, 2, values.dtype)
     assert np.array_equal(ours + theirs, values * bits[:, None])
 
 
@@ -156,6 +156,19 @@ def test_the_reply_comes_first_and_only_once():
     receiver.accept(reply)
     with pytest.raises(ProtocolError, match="twice"):
         receiver.accept(reply)
+
+
+def test_the_sums_come_first_whole_and_only_once():
+    receiver = Receiver(b"")
+    sender = Sender(b"", receiver.opening)
+    sums = receiver.accept(sender.reply)
+    with pytest.raises(ProtocolError, match="before its sums"):
+        sender.respond(bytes(512), np.zeros((1, 1), "<u4"))
+    with pytest.raises(ProtocolError, match="sums must be 4,096 bytes"):
+        sender.accept(sums[1:])
+    sender.accept(sums)
+    with pytest.raises(ProtocolError, match="twice"):
+        sender.accept(sums)
 
 
 def test_different_contexts_give_garbage():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from mpc.crypto.transfers import Receiver, Sender, base, extension, pads
+from mpc.crypto.transfers import Receiver, Sender, base, extension, pads, trees
 from mpc.crypto.transfers.scratch import Scratch
 from mpc.crypto.transfers.streams import Streams
 from tests.mpc.crypto.transfers.parties import connect
@@ -30,9 +30,31 @@ def requests_hide_the_bits():
     rows, views = [], []
     for bit in (False, True):
         request, _ = receiver.request(np.full(TRANSFERS, bit))
-        rows.append(np.frombuffer(request, "<u8").reshape(128, -1))
-        views += [request, rows[-1][1:] ^ rows[-1][:-1], sender._streams.mask(rows[-1], Scratch())]
+        rows.append(np.frombuffer(request, "<u8").reshape(64, -1))
+        bare = rows[-1]
+        for leaf in sender._leaves:
+            bare = leaf.mask(bare, Scratch())
+        views += [request, rows[-1][1:] ^ rows[-1][:-1], bare]
     return uniform(*views, rows[0] ^ rows[1])
+
+
+def the_missing_leaf_is_out_of_reach():
+    """Even for a sender that tries the seeds that anyone could derive from the reply."""
+    receiver = Receiver(b"")
+    sender = Sender(b"", receiver.opening)
+    sums = receiver.accept(sender.reply)
+    request, _ = receiver.request(np.zeros(TRANSFERS, bool))
+    other = sender._path ^ np.repeat(np.uint8([1, 0]), 64)
+    views = []
+    for seeds in (sender._seeds, [sender.reply[at : at + 16] for at in range(0, 4096, 32)]):
+        # The first leaf beside the other path is the one on the sender's own.
+        leaves = trees.climb(sums, sender._seeds, sender._path)
+        leaves += trees.climb(sums, seeds[:64] + sender._seeds[64:], other)[:64]
+        bare = np.frombuffer(request, "<u8").reshape(64, -1)
+        for at in range(0, 256, 64):
+            bare = Streams(leaves[at : at + 64]).mask(bare, Scratch())
+        views.append(bare)
+    return uniform(*views)
 
 
 def streams_never_repeat():
@@ -88,8 +110,8 @@ class RestartingStreams(Streams):
     def __init__(self, seeds):
         self.seeds = seeds
 
-    def mask(self, matrix, into):
-        return Streams(self.seeds).mask(matrix, into)
+    def mask(self, *arguments):
+        return Streams(self.seeds).mask(*arguments)
 
 
 def unhashed(self, cipher, rows, first, width, word):
@@ -114,8 +136,9 @@ def no_transfer(first, count, pieces):
 
 BREAKS = {
     "streams restart": (extension, "Streams", RestartingStreams),
-    "one stream for all rows": (extension, "Streams", lambda seeds: Streams(seeds[:1] * 128)),
+    "one stream for all rows": (extension, "Streams", lambda seeds: Streams(seeds[:1] * 64)),
     "seeds are public": (base, "derive_seed", public_seed),
+    "one root": (trees, "draw_roots", lambda: np.zeros((1, 64, 16), np.uint8)),
     "one scalar": (base, "draw_scalar", lambda: bytes([7]) * 32),
     "secret is zero": (extension, "draw_secret", lambda: bytes(16)),
     "half a secret": (extension, "draw_secret", lambda: os.urandom(8) + bytes(8)),
@@ -126,7 +149,8 @@ BREAKS = {
     "one key for all blocks": (pads, "block_key", lambda session, block: session[:16]),
 }
 TWINS = {
-    requests_hide_the_bits: ["streams restart", "one stream for all rows", "seeds are public"],
+    requests_hide_the_bits: ["streams restart", "one stream for all rows", "one root"],
+    the_missing_leaf_is_out_of_reach: ["seeds are public"],
     streams_never_repeat: ["streams restart", "one stream for all rows"],
     corrections_hide_the_values: ["secret is zero", "no hash", "no piece in the tweak"],
     the_reply_hides_the_secret: ["one scalar"],
