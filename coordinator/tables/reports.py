@@ -94,6 +94,7 @@ def explanation(draft: Draft, aligning: Alignment | None, notes: list[str]) -> E
     }
     seconds = costs.table_seconds(table, rate * population)
     sought = [_sought(draft, column) for column in draft.unknown]
+    limits = [f"The answer would say: {note}" for note in draft.blueprint.notes]
     return Explanation(
         engine=SHARES,
         route=options.route,
@@ -116,7 +117,7 @@ def explanation(draft: Draft, aligning: Alignment | None, notes: list[str]) -> E
         paths={name: each.path for name, each in draft.descriptions.items()},
         expected_seconds=costs.rough(seconds + (aligning.expected_seconds if aligning else 0)),
         obstacles=tuple(map(str, draft.obstacles())),
-        notes=(*notes, *(aligning.notes if aligning else ()), *sought),
+        notes=(*notes, *(aligning.notes if aligning else ()), *sought, *limits),
         cells=None if draft.unknown else table.task.cells,
         measures=tuple(each.kind.value for each in table.task.measures),
         alignment_rate=aligning.sample_rate if aligning else 0.0,

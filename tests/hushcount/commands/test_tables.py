@@ -149,6 +149,7 @@ def test_a_query_explains_and_announces_its_alignment(make_site):
     for words in ["2 rows, with 1 count and 1 sum", "first, and only once", "0.1 for lining up"]:
         assert words in str(plan)
         assert words in plan._repr_html_()
+    assert "--rows-per-person b=N" in plan.notes[-1]
     assert site.spent("a") == 0
 
     result = ask(site, "query", TABLE, *BOUNDS, "--json")
