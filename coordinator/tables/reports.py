@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from coordinator.results.alignment import Alignment
 from coordinator.results.answer import WIDE, Answer, Explanation
@@ -135,13 +137,16 @@ def _rate(draft: Draft) -> float:
     return draft.accuracy.sampling(draft.lineup.window).rate
 
 
-def _hint(table: Table, draft: Draft) -> str | None:
-    """Only where even a measure's largest figure is wide: a table's small cells always are."""
-    largest = (
-        max((row[name] for row in table.rows), key=lambda figure: abs(figure["estimate"] or 0))
-        for name in (table.measures if table.rows else ())
+def is_wide(figures: Sequence[Mapping[str, Any]]) -> bool:
+    """Only where all of a measure's figures are: those of a table's small cells always are."""
+    unsure = [each for each in figures if each["low"] < each["high"]]
+    return bool(unsure) and all(
+        (each["high"] - each["low"]) / 2 > WIDE * abs(each["estimate"] or 0) for each in unsure
     )
-    if all((f["high"] - f["low"]) / 2 <= WIDE * abs(f["estimate"] or 0) for f in largest):
+
+
+def _hint(table: Table, draft: Draft) -> str | None:
+    if not any(is_wide([row[name] for row in table.rows]) for name in table.measures):
         return None
     cures = ["--error 0 would read the whole table"] * (table.sample_rate < 1)
     if table.noisy:
