@@ -26,7 +26,7 @@ from coordinator.tables.found_values import Found, FoundValues
 from coordinator.tables.reports import Outcome
 from mpc.engines.shares.passes import TablePlan
 from mpc.engines.shares.product import BUCKET_UNITS
-from mpc.errors import BudgetError, InputError, ReloadedError, printable
+from mpc.errors import BudgetError, HushcountError, InputError, ReloadedError, printable
 from mpc.query.held import parts_of_table
 from mpc.query.plan import Plan
 from mpc.query.predicate import Value
@@ -57,8 +57,10 @@ class Tabulator:
             tries += 1
             try:
                 return self._run(draft, parts, notes, announce, started)
-            except (BudgetError, ReloadedError):
-                if parts.has_run or tries == _TRIES:
+            except HushcountError as error:
+                _say_what_was_paid(error, parts)
+                is_passing = isinstance(error, BudgetError | ReloadedError)
+                if parts.has_run or tries == _TRIES or not is_passing:
                     raise
 
     def explain(self) -> Explanation:
@@ -88,11 +90,8 @@ class Tabulator:
             held = aligner.run_alignment(parts, plan, self._intended(draft, plan), announce)
             coverage = Coverage((*coverage.alignments, held))
         found = {**draft.known, **self._found(draft, parts, notes)}
-        try:
-            blueprint = Blueprint.of(draft.setting, found) if draft.unknown else draft.blueprint
-            plan, table = draft.tabulating(blueprint, coverage)
-        except InputError as error:
-            raise _after_finding(str(error), draft) from None
+        blueprint = Blueprint.of(draft.setting, found) if draft.unknown else draft.blueprint
+        plan, table = draft.tabulating(blueprint, coverage)
         count = len(table.tallies) * table.task.cells
         shares = parts.tabulate(plan, blueprint.requests, count, _work(plan, table, coverage))
         sampling, totals = draft.accuracy.sampling(plan.window), figures.totals_of(table, shares)
@@ -131,10 +130,9 @@ class Tabulator:
                 except OSError as error:
                     notes.append(f"Those values could not be kept for later: {error.strerror}.")
         for column in set(draft.unknown) - set(found):
-            raise _after_finding(
+            raise InputError(
                 f"{printable(str(column))} has more values than a table of {MAX_CELLS:,} cells can "
-                "have, or too much text. Put them into bands with CASE, or list some with IN.",
-                draft,
+                "have, or too much text. Put them into bands with CASE, or list some with IN."
             )
         return found
 
@@ -144,11 +142,13 @@ class Tabulator:
         return aligner.intended(plan, draft.descriptions, self.options, population, coverage)
 
 
-def _after_finding(message: str, draft: Draft) -> InputError:
-    paid = (
-        " Only finding its values, and any lining up, was paid for." if draft.options.noisy else ""
-    )
-    return InputError(message + paid)
+def _say_what_was_paid(error: HushcountError, parts: Parts) -> None:
+    """A provider speaks only of its own part."""
+    if paid := max(parts.charged.values(), default=0):
+        error.args = (
+            f"{str(error).replace(' Nothing was spent.', '').rstrip('.')}. Up to ε = {paid:.4g} "
+            "was paid for lining up or finding values before that.",
+        )
 
 
 def _work(plan: Plan, table: TablePlan, coverage: Coverage | None) -> int:

@@ -173,6 +173,8 @@ class Policy(_Section):
             tuple(allow.routes),
             allow.exact,
             self.limits.sample,
+            self.limits.condition_parts,
+            self.limits.alignment_megabytes,
         )
 
     def admits(self, analyst: str) -> bool:

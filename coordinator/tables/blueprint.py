@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from math import prod
+from math import inf, prod
 
 from coordinator.sql.study import Case, Column, Study
 from coordinator.tables.axes import Axis, axes_of
@@ -20,6 +20,9 @@ from mpc.query.predicate import Predicate, Value
 from mpc.query.requests import Amount, ByCase, CaseAmount, ColumnAmount, TableRequest
 from mpc.query.schema import Schema
 from mpc.query.tasks import MAX_CELLS, MAX_MEASURES, Side, TableTask
+
+#: More steps than this would only be lost in the noise.
+_NOISY_STEPS = 10**11
 
 
 @dataclass(frozen=True)
@@ -70,11 +73,11 @@ class Blueprint:
             )
         formula = formula_of(study, setting.everyone_is_everywhere)
         sides = _sides(setting, formula, axes)
+        # Rounding moves a sum by half a step for each row. This keeps that under 1% of the noise.
+        unseen = 50 * setting.population * len(sides) * float(setting.epsilon or inf)
         grids = tuple(
-            grid_of(
-                each.operand, study, setting.bounds, _room(setting, sides, each.operand.provider)
-            )
-            if each.operand
+            grid_of(summed, study, setting.bounds, _room(setting, sides, summed.provider), unseen)
+            if (summed := each.operand)
             else Grid(0, 0)
             for each in study.measures
         )
@@ -123,7 +126,7 @@ def _room(setting: Setting, sides: tuple[Side, ...], summed: str) -> float:
     if setting.epsilon is not None:
         cells = prod(side.groups_each for side in sides if side.name != summed)
         share = setting.epsilon / len(setting.study.measures)
-        room = min(room, MAX_SCALE * share / (16 * cells * rows))
+        room = min(room, MAX_SCALE * share / (16 * cells * rows), Fraction(_NOISY_STEPS))
     return float(room)
 
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 from coordinator.options import Options
 from coordinator.sql.study import Column, Study
@@ -18,6 +19,8 @@ from coordinator.tables.coverage import Coverage
 from coordinator.tables.found_values import FoundValues
 from coordinator.tables.lineup import Lineup, line_up
 from coordinator.tables.sample import CountAccuracy
+from mpc.engines.shares.alignment import expected_dummies
+from mpc.engines.shares.memory import ENTRY_BYTES, check_read, person_bytes
 from mpc.engines.shares.passes import TablePlan
 from mpc.errors import HushcountError
 from mpc.messages.codec import Description
@@ -26,14 +29,14 @@ from mpc.privacy.noise import Cost
 from mpc.privacy.thresholds import EVERY_VALUE, Threshold
 from mpc.privacy.window import Window, most_people
 from mpc.query.engine_traits import SHARES
-from mpc.query.plan import QUERY_ID_BYTES, Plan
+from mpc.query.plan import QUERY_ID_BYTES, Plan, Schedule
 from mpc.query.predicate import Value
 from mpc.query.requests import ValuesRequest
-from mpc.query.tasks import AlignTask, Piece, TableTask, Task, ValuesTask
+from mpc.query.tasks import MAX_LEVEL, AlignTask, Piece, Task, ValuesTask
 
 #: A provider reads at least this many people at a time, to make a read worth its fixed cost, or
-#: fewer if they would make over this many entries.
-_READ_PEOPLE, _READ_ENTRIES = 65_536, 1 << 20
+#: fewer if they would take over this many bytes.
+_READ_PEOPLE, _READ_BYTES = 131_072, 48 << 20
 #: Kept values are found again by a query that could find values this many times rarer.
 _KEENER = 2
 
@@ -162,23 +165,24 @@ class Draft:
         return Threshold.costing(cost, self.setting.rows_at(provider), people).least / window.share
 
     def tabulating(self, blueprint: Blueprint, coverage: Coverage | None) -> tuple[Plan, TablePlan]:
-        task = blueprint.task
-        entries = len(task.measures) * max(min(side.rows, side.groups * 4) for side in task.sides)
-        people = min(_READ_PEOPLE, _READ_ENTRIES // entries)
-        task = replace(task, level=level_for(self.setting.population, people))
-        if coverage is not None:
-            return self._planned(replace(task, pieces=coverage.pieces(self.lineup.window)))
-        digest = (
-            b"" if len(self.providers) == 1 else self.descriptions[self.providers[0]].people_digest
-        )
-        return self._planned(replace(task, people_digest=digest))
+        if coverage is None:
+            is_alone = len(self.providers) == 1
+            digest = b"" if is_alone else self.descriptions[self.providers[0]].people_digest
+            spines = [(MAX_LEVEL, float(self.setting.population))]
+            return self._planned(blueprint, spines, people_digest=digest)
+        pieces = coverage.pieces(self.lineup.window)
+        return self._planned(blueprint, _spines(coverage, pieces), pieces)
 
     def expected(self) -> tuple[Plan, TablePlan]:
         """The table as far as it is known, before its people are lined up."""
         if self.lineup.to_align is None:
             return self.tabulating(self.blueprint, self.lineup.coverage)
-        pieces = tuple(Piece(bytes(32), *span) for span in self.lineup.window.spans())
-        return self._planned(replace(self.blueprint.task, pieces=pieces))
+        lineup, members = self.lineup, len(self.providers)
+        pieces = tuple(Piece(bytes(32), *span) for span in lineup.window.spans())
+        cost = lineup.division.aligning if self.options.noisy else None
+        dummies = expected_dummies(Schedule.aligning(cost, members)) << lineup.level
+        spines = [(lineup.level, members * self.setting.population + 2.0 * dummies)]
+        return self._planned(self.blueprint, spines, pieces)
 
     def obstacles(self) -> list[HushcountError]:
         if found := obstacles.outdated(self.descriptions):
@@ -197,8 +201,32 @@ class Draft:
             charges *= options.noisy
             facts = (options.route, self.setting.population)
             found += obstacles.refusals(name, description, plans, charges, *facts)
+            kept = max(lineup.window.share, lineup.to_align.share) if lineup.to_align else 0
+            request = self.blueprint.requests[name]
+            found += obstacles.excesses(name, description, request, kept * self.setting.population)
         return found
 
-    def _planned(self, task: TableTask) -> tuple[Plan, TablePlan]:
+    def _planned(
+        self,
+        blueprint: Blueprint,
+        spines: Iterable[tuple[int, float]],
+        pieces: tuple[Piece, ...] = (),
+        people_digest: bytes = b"",
+    ) -> tuple[Plan, TablePlan]:
+        """For each source of slots, `spines` has its level and its slots round the whole ring."""
+        task, population = blueprint.task, self.setting.population
+        entries = len(task.measures) * max(min(side.rows, side.groups * 4) for side in task.sides)
+        each = entries * ENTRY_BYTES + max(map(person_bytes, blueprint.requests.values()))
+        level = level_for(population, min(_READ_PEOPLE, _READ_BYTES // each))
+        task = replace(task, level=level, pieces=pieces, people_digest=people_digest)
         plan = plan_of(task, self.lineup.window, self.lineup.division.table, self.options.noisy)
-        return plan, TablePlan.of(plan, task, self.setting.population)
+        table = TablePlan.of(plan, task, population)
+        for (coarsest, slots), name in product(spines, self.providers):
+            reads = 1 << min(level, coarsest)
+            check_read(table, name, blueprint.requests[name], population / reads, slots / reads)
+        return plan, table
+
+
+def _spines(coverage: Coverage, pieces: Iterable[Piece]) -> list[tuple[int, float]]:
+    used = {piece.alignment for piece in pieces}
+    return [(a.level, a.slots / a.window.share) for a in coverage.alignments if a.name in used]

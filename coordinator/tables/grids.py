@@ -18,7 +18,7 @@ from mpc.query.schema import ColumnType
 from mpc.query.tasks import MAX_MAGNITUDE
 
 #: Steps from 0 to a range's far end: as many as fit, within these.
-_FEWEST_STEPS, _MOST_STEPS = 10**5, 10**11
+_FEWEST_STEPS, _MOST_STEPS = 10**5, 10**15
 
 _End: TypeAlias = Fraction | float
 _ANY: tuple[_End, _End] = (-math.inf, math.inf)
@@ -46,15 +46,20 @@ class Grid:
         return float(Fraction(steps) / Fraction(10) ** self.decimals)
 
 
-def grid_of(operand: Operand, study: Study, bounds: Bounds, room: float) -> Grid:
-    """`room` is how many steps the plan's 64 bits have room for."""
+def grid_of(operand: Operand, study: Study, bounds: Bounds, room: float, unseen: float) -> Grid:
+    """`room` is how many steps the plan's 64 bits have room for. With `unseen` steps or more, all
+    the rounding together is lost in the noise."""
     if isinstance(operand, Case):
         return _of_constants(operand, room)
     if operand.kind is ColumnType.BOOLEAN:
         return Grid(0, 1)
     low, high, note = _range(operand, study, bounds)
     if operand.kind is ColumnType.NUMBER:
-        return _fitted(low, high, _finest(max(-low, high), room), False, note)
+        decimals = _finest(max(-low, high), room)
+        if 0 < max(-low, high) * Fraction(10) ** decimals < unseen:
+            rounded = f"{_shown(operand)} was rounded to multiples of {10.0**-decimals:g}."
+            note = f"{note} {rounded}" if note else rounded
+        return _fitted(low, high, decimals, False, note)
     if low.denominator != 1 or high.denominator != 1:
         raise InputError(f"{_shown(operand)} holds integers, so its --range needs whole numbers.")
     return _fitted(low, high, 0, True, note)

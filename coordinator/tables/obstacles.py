@@ -10,6 +10,7 @@ from mpc.messages.codec import Description
 from mpc.privacy.noise import Cost
 from mpc.privacy.window import Window
 from mpc.query.plan import Plan
+from mpc.query.requests import TableRequest
 
 
 def outdated(descriptions: Mapping[str, Description]) -> list[HushcountError]:
@@ -52,3 +53,12 @@ def refusals(
                 )
                 return [*found, shortage]
     return found
+
+
+def excesses(
+    name: str, description: Description, request: TableRequest, lined_up: float
+) -> list[HushcountError]:
+    """`lined_up` is how many people's slots the provider must keep at once."""
+    terms = description.terms
+    objections = (terms.parts_objection(request.conditions), terms.slots_objection(lined_up))
+    return [RefusedError(f"{name} refused: {each}") for each in objections if each]

@@ -30,7 +30,7 @@ def opened(folder: Folder) -> Iterator[Provider]:
             closing(Workers.threads(policy.daemon.threads))
         )
         room = int(policy.limits.alignment_megabytes * 1e6)
-        alignments = Alignments(folder.alignments_path, me.federation, room)
+        alignments = Alignments(folder.alignments_path, me.federation, room, policy.allow.exact)
         yield Provider(me, policy, store, ledger, AuditLog(folder.log_path), workers, alignments)
 
 

@@ -120,6 +120,8 @@ class Description:
                 routes=terms.routes,
                 exact=terms.exact,
                 largest_sample=terms.largest_sample,
+                condition_parts=terms.condition_parts,
+                alignment_megabytes=terms.alignment_megabytes,
             ),
             left=[
                 wire.Stretch(start=start, left=wire.Amount(epsilon=epsilon, delta=delta))
@@ -165,6 +167,8 @@ class Description:
                 tuple(terms.routes),
                 terms.exact,
                 terms.largest_sample,
+                terms.condition_parts,
+                terms.alignment_megabytes,
             ),
             left,
             message.release,

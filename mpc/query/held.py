@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ from mpc.query.tasks import Piece, TableTask
 
 #: At one provider, so that a description stays short, and a query opens few files.
 MOST_HELD = 128
+#: What a provider keeps for each person and filler.
+SLOT_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,9 @@ def check_pieces(
             raise ProtocolError("a piece's alignment does not cover its people, or its providers")
     if spans != plan.window.spans():
         raise ProtocolError("the pieces must be in order, and make up the window once each")
+    # Each piece reads whole buckets. A window that wraps round needs two.
+    if max(Counter(piece.alignment for piece in pieces).values()) > 2:
+        raise ProtocolError("the pieces may name one alignment at most twice")
 
 
 def parts_of_table(

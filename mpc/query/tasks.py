@@ -119,6 +119,8 @@ class TableTask:
                 raise ProtocolError("the formula names an atom that there is not")
         if any(each.provider not in ("", *self.order) for each in self.measures):
             raise ProtocolError("a sum must be over one of the plan's providers")
+        if sum(each.kind is MeasureKind.COUNT for each in self.measures) > 1:
+            raise ProtocolError("a table counts its people at most once")
 
     @property
     def order(self) -> tuple[str, ...]:

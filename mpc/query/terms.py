@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mpc.errors import printable
 from mpc.privacy.window import SMALLEST_SAMPLE, width_for
+from mpc.query.held import SLOT_BYTES
 from mpc.query.plan import Plan
+from mpc.query.predicate import Predicate, nodes_of
 
 DIRECT = "direct"
 RELAY = "relay"
@@ -22,6 +25,9 @@ class Terms:
     #: Whether it answers without noise.
     exact: bool
     largest_sample: int
+    #: A provider without the shares engine does not say these, and they are 0.
+    condition_parts: int = 0
+    alignment_megabytes: float = 0.0
 
     def objection(
         self, plan: Plan, route: str, population: int, same_people: bool = False
@@ -59,6 +65,21 @@ class Terms:
                 f"{largest:,} with this engine. Raise --epsilon."
             )
         return None
+
+    def parts_objection(self, conditions: Iterable[Predicate]) -> str | None:
+        if sum(1 for each in conditions for _ in nodes_of(each)) <= self.condition_parts:
+            return None
+        return f"its policy allows {self.condition_parts} parts in a condition. Make it simpler."
+
+    def slots_objection(self, entries: float) -> str | None:
+        """To keeping the slots of so many people and fillers."""
+        if (megabytes := SLOT_BYTES * entries / 1e6) <= self.alignment_megabytes:
+            return None
+        return (
+            f"its policy keeps {self.alignment_megabytes:g} MB of alignments, and this could take "
+            f"{megabytes:.3g}. Ask for a larger --error, or ask its operator to raise "
+            "limits.alignment_megabytes."
+        )
 
 
 def _either(names: tuple[str, ...]) -> str:

@@ -52,18 +52,22 @@ class Column(_message.Message):
     def __init__(self, name: _Optional[str] = ..., type: _Optional[str] = ...) -> None: ...
 
 class Terms(_message.Message):
-    __slots__ = ("query_cap", "engines", "routes", "exact", "largest_sample")
+    __slots__ = ("query_cap", "engines", "routes", "exact", "largest_sample", "condition_parts", "alignment_megabytes")
     QUERY_CAP_FIELD_NUMBER: _ClassVar[int]
     ENGINES_FIELD_NUMBER: _ClassVar[int]
     ROUTES_FIELD_NUMBER: _ClassVar[int]
     EXACT_FIELD_NUMBER: _ClassVar[int]
     LARGEST_SAMPLE_FIELD_NUMBER: _ClassVar[int]
+    CONDITION_PARTS_FIELD_NUMBER: _ClassVar[int]
+    ALIGNMENT_MEGABYTES_FIELD_NUMBER: _ClassVar[int]
     query_cap: Amount
     engines: _containers.RepeatedScalarFieldContainer[str]
     routes: _containers.RepeatedScalarFieldContainer[str]
     exact: bool
     largest_sample: int
-    def __init__(self, query_cap: _Optional[_Union[Amount, _Mapping]] = ..., engines: _Optional[_Iterable[str]] = ..., routes: _Optional[_Iterable[str]] = ..., exact: bool = ..., largest_sample: _Optional[int] = ...) -> None: ...
+    condition_parts: int
+    alignment_megabytes: float
+    def __init__(self, query_cap: _Optional[_Union[Amount, _Mapping]] = ..., engines: _Optional[_Iterable[str]] = ..., routes: _Optional[_Iterable[str]] = ..., exact: bool = ..., largest_sample: _Optional[int] = ..., condition_parts: _Optional[int] = ..., alignment_megabytes: _Optional[float] = ...) -> None: ...
 
 class Amount(_message.Message):
     __slots__ = ("epsilon", "delta")

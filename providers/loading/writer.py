@@ -16,6 +16,7 @@ from mpc.crypto.points import Points
 from mpc.query.schema import ColumnType
 from providers.loading.duck import connect
 from providers.loading.ids.hashing import WORDS
+from providers.store.digests import digests_of
 from providers.store.layout import (
     POINT_COLUMNS,
     SQL_TYPES,
@@ -44,6 +45,11 @@ class Writer:
         for at, kind in enumerate(kinds):
             self._types[f"c{at}"] = SQL_TYPES[kind]
             casts.append(f"nullif(c{at}::VARCHAR, '')::{SQL_TYPES[kind]}")
+        self._key = secrets.token_bytes(32)
+        self._texts = [at for at, kind in enumerate(kinds) if kind is ColumnType.TEXT]
+        for number, at in enumerate(self._texts, len(kinds)):
+            self._types[f"c{number}"] = "BIGINT"
+            casts.append(f"CASE WHEN c{at}::VARCHAR != '' THEN d{at} END")
         self._insert = f"INSERT INTO staged SELECT {', '.join(casts)}, spelling FROM batch"
         self._db = connect(path.parent, path)
         self._db.execute("SET force_compression = 'uncompressed'")
@@ -62,6 +68,7 @@ class Writer:
         batch["id"] = np.array(ids, object)
         batch["spelling"] = np.array(spellings or [0] * len(ids), np.int64)
         batch |= {f"c{at}": np.array(cells, object) for at, cells in enumerate(columns)}
+        batch |= {f"d{at}": digests_of(self._key, columns[at]) for at in self._texts}
         self._db.register("batch", batch)
         self._db.execute(self._insert)
         self._db.unregister("batch")
@@ -77,13 +84,15 @@ class Writer:
         return Census(*counts)
 
     def finish(self, info: StoreInfo, progress: Callable[[float], None]) -> None:
-        """Adds the load's ID and digest to `info`. `progress` is given the share that is done."""
+        """Adds the load's ID, digest and key to `info`. `progress` is told the share done."""
         self._run_watched(
             f"INSERT INTO facts SELECT {', '.join(self._types)} FROM staged ORDER BY position, id",
             progress,
         )
         digest = digest_of_people(self._everyone(info.rows))
-        info = replace(info, load_id=secrets.token_hex(16), people_digest=digest)
+        info = replace(
+            info, load_id=secrets.token_hex(16), people_digest=digest, text_key=self._key.hex()
+        )
         self._db.execute(
             "INSERT INTO meta VALUES ('format', ?), ('info', ?)",
             [str(STORE_FORMAT), info.to_json()],

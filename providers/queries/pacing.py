@@ -17,6 +17,7 @@ from typing import TypeVar
 from mpc.query.schema import Schema
 from providers.policy import Timing
 from providers.store import probe
+from providers.store.layout import StoreInfo
 from providers.store.prices import price
 from providers.store.scan import SLICE_BITS, Scan
 
@@ -25,23 +26,32 @@ Result = TypeVar("Result")
 log = logging.getLogger("hushcount")
 
 
-def allowance(scan: Scan, people: float, timing: Timing, columns: Schema | None = None) -> float:
+def allowance(
+    scan: Scan, people: float, timing: Timing, columns: Schema | None = None, digests: bool = False
+) -> float:
     """Seconds to scan this many usual people, and the heaviest one.
 
     Without `columns`, one whose type the scan does not show is priced as text, the dearest.
+    `digests` says that the store has them.
     """
     rows = rows_allowed(people, timing)
-    cost = price(scan, timing.characters, bytes_allowed(timing), columns)
-    return priced(cost.once + slices_allowed(rows) * cost.each_slice + rows * cost.each_row, timing)
+    cost = price(scan, timing.characters, bytes_allowed(timing), columns, digests)
+    slices = slices_allowed(rows, cost.slice_bits)
+    return priced(cost.once + slices * cost.each_slice + rows * cost.each_row, timing)
+
+
+def allowance_in(store: StoreInfo, scan: Scan, people: float, timing: Timing) -> float:
+    """Of the store, only the types of the scan's columns and the format count."""
+    return allowance(scan, people, timing, store.columns, bool(store.text_key))
 
 
 def rows_allowed(people: float, timing: Timing) -> float:
     return people * timing.usual_rows + timing.most_rows
 
 
-def slices_allowed(rows: float) -> int:
+def slices_allowed(rows: float, bits: int = SLICE_BITS) -> int:
     """A table's size class may halve its slices, and a window that wraps round has one more."""
-    return math.ceil(rows / (1 << (SLICE_BITS - 1))) + 1
+    return math.ceil(rows / (1 << (bits - 1))) + 1
 
 
 def bytes_allowed(timing: Timing) -> int:

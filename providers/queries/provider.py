@@ -33,7 +33,7 @@ from mpc.parties.federation import Federation, Membership
 from mpc.privacy.noise import Cost
 from mpc.privacy.ring_map import RingMap
 from mpc.query.plan import Plan
-from mpc.query.predicate import Predicate, check, nodes_of
+from mpc.query.predicate import Predicate, check
 from mpc.query.tasks import AlignTask, TableTask, ValuesTask
 from mpc.wire import hushcount_pb2 as wire
 from providers.accounts.audit_log import AuditLog
@@ -44,7 +44,7 @@ from providers.accounts.spending import placement_of
 from providers.accounts.throttle import Throttle
 from providers.policy import Policy
 from providers.queries.counting import Admission
-from providers.queries.pacing import allowance
+from providers.queries.pacing import allowance_in
 from providers.queries.read_turn import ReadTurn
 from providers.queries.tasks import aligning, finding, tabulating
 from providers.queries.tasks.base import Source, TaskAdmission
@@ -151,8 +151,8 @@ class Provider:
         words = {"condition": in_words(predicate)}
         charge = self._charged(analyst, request.route, plan, snapshot, plan.cost, words)
         people = federation.population * plan.window.share
-        scan, columns = Scan((predicate,)), snapshot.info.columns
-        hold = allowance(scan, people, self.policy.timing, columns) if plan.noisy else 0.0
+        scan = Scan((predicate,))
+        hold = allowance_in(snapshot.info, scan, people, self.policy.timing) if plan.noisy else 0.0
         select = partial(snapshot.select, plan.window, predicate)
         return Admission(plan, schedule, select, hold, self.turn), charge
 
@@ -182,9 +182,8 @@ class Provider:
         return admission, charge
 
     def _check_parts(self, conditions: Iterable[Predicate]) -> None:
-        parts = sum(1 for condition in conditions for _ in nodes_of(condition))
-        if parts > (most := self.policy.limits.condition_parts):
-            raise RefusedError(f"its policy allows {most} parts in a condition. Make it simpler.")
+        if objection := self.policy.terms().parts_objection(conditions):
+            raise RefusedError(objection)
 
     def _charged(
         self,

@@ -29,10 +29,9 @@ from mpc.errors import InputError
 from mpc.parties.documents import check_format
 from mpc.privacy.buckets import Part, bucket_width, parts_of
 from mpc.privacy.window import Window
-from mpc.query.held import HeldAlignment
+from mpc.query.held import SLOT_BYTES, HeldAlignment
 
 ALIGNMENT_FORMAT = 1
-SLOT_BYTES = 4
 
 _HEADING = f"hushcount alignment, format {ALIGNMENT_FORMAT}\n".encode()
 _ANY_HEADING = re.compile(rb"hushcount alignment, format (\d{1,9})\n")

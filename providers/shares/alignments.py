@@ -31,7 +31,11 @@ _KEPT, _UNFINISHED = ".slots", ".unfinished"
 class Alignments:
     """Only one daemon uses a folder, so it is listed once."""
 
-    def __init__(self, folder: Path, federation: Federation, most_bytes: int) -> None:
+    def __init__(
+        self, folder: Path, federation: Federation, most_bytes: int, exact: bool = False
+    ) -> None:
+        """Unless the policy is `exact`, any made without noise go: their lengths are exact."""
+        self._exact = exact
         self._folder, self._federation, self._most_bytes = folder, federation, most_bytes
         self._lock = threading.Lock()
         self._held: dict[str, Contents] = {}
@@ -102,9 +106,8 @@ class Alignments:
         except (InputError, OSError) as error:
             log.warning("%s is not used: %s", path, error)
         else:
-            if path == self._path(contents.name) and contents.parties == self._parties(
-                contents.providers
-            ):
+            is_ours = contents.parties == self._parties(contents.providers)
+            if path == self._path(contents.name) and is_ours and (contents.noisy or self._exact):
                 self._held[contents.name] = contents
             else:
                 path.unlink()

@@ -8,13 +8,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def kept_at_random(
+    owners: NDArray[np.intp], most: int
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """At most so many of each owner's items, and their ranks from 0. Owners' items are together."""
+    if most > 1:
+        ranks = random_ranks(owners)
+        kept = np.flatnonzero(ranks < most)
+        return kept, ranks[kept]
+    keys = np.empty((len(owners), 2), "<u4")
+    keys[:, 0], keys[:, 1] = np.arange(len(owners)), _random_words(len(owners))
+    highest = np.maximum.reduceat(keys.view("<u8").ravel(), np.flatnonzero(changes(owners)))
+    return highest.astype(np.uint32).astype(np.intp), np.full(len(highest), 0, np.intp)
+
+
 def random_ranks(owners: NDArray[np.intp]) -> NDArray[np.intp]:
     """For items that are in the order of their owners: 0, 1, 2, … at random among each owner's.
 
     The sort is stable, so that even a tie is broken without regard to anyone else's items.
     """
     keys = owners.astype(np.uint64) << np.uint64(32)
-    keys |= np.frombuffer(os.urandom(4 * len(owners)), np.uint32)
+    keys |= _random_words(len(owners))
     places = np.arange(len(owners))
     firsts = np.maximum.accumulate(places * changes(owners))
     ranks = np.empty_like(places)
@@ -34,3 +48,7 @@ def owners_of(firsts: NDArray[np.intp], rows: int) -> NDArray[np.intp]:
     begins = np.zeros(rows, np.intp)
     begins[firsts[1:]] = 1
     return begins.cumsum()
+
+
+def _random_words(count: int) -> NDArray[np.uint32]:
+    return np.frombuffer(os.urandom(4 * count), np.uint32)

@@ -18,16 +18,18 @@ from mpc.engines.shares.product import Bucket, Entries
 from mpc.engines.shares.tallies import Tally, Weight
 from mpc.privacy.buckets import Part
 from mpc.query.requests import ByCase, CaseAmount, TableRequest
-from mpc.query.tasks import TableTask
-from providers.shares.choosing import changes, owners_of, random_ranks
+from mpc.query.tasks import MAX_ATOMS_EACH, MAX_CELLS, TableTask
+from providers.shares.choosing import changes, kept_at_random, owners_of
 from providers.shares.placing import Placing
 from providers.shares.row_facts import NO_GROUP, FactFinder, Facts
 from providers.store.scan import Rows
 
 # Seconds on the reference CPU for one row, or one slot, with room for twice the worst found.
 _CALL = 1e-3
-_ROW, _ROW_AND_TEST, _ROW_AND_KEY = 60e-9, 3e-9, 30e-9
-_ROW_AND_CHOICE, _ROW_AND_TALLY, _ENTRY = 350e-9, 80e-9, 20e-9
+_ROW, _ROW_AND_TEST, _ROW_AND_KEY, _ROW_AND_PERSON = 35e-9, 3e-9, 30e-9, 25e-9
+_ROW_AND_CHOICE, _ROW_AND_CHOICES, _ROW_AND_TALLY, _ENTRY = 180e-9, 350e-9, 80e-9, 20e-9
+
+_GROUP_BITS = MAX_CELLS.bit_length()
 
 
 class _Joined(NamedTuple):
@@ -52,6 +54,8 @@ class EntryMaker:
         summed = {n: (each, a) for (n, each), a in zip(own, request.amounts, strict=True)}
         self._summed = {} if place else summed
         self._finder = FactFinder(request, self._summed)
+        self._has_person_atoms = any(atom.of_person for atom in request.atoms)
+        self._is_placed = bool(task.pieces)
         self.scan = self._finder.scan
 
     def seconds(self, rows: float, slots: float) -> float:
@@ -64,7 +68,10 @@ class EntryMaker:
         tests += sum(2 + len(atom.conditions) for atom in request.atoms)
         keys = len(request.groupings) + len(self._summed)
         choices = len(self._summed) + (self._side.groups > 1)
-        each_row = _ROW + tests * _ROW_AND_TEST + keys * _ROW_AND_KEY + choices * _ROW_AND_CHOICE
+        each_row = _ROW + tests * _ROW_AND_TEST + keys * _ROW_AND_KEY
+        each_row += choices * (_ROW_AND_CHOICE if self._side.rows == 1 else _ROW_AND_CHOICES)
+        by_person = self._has_person_atoms + self._is_placed + (request.outer is not None)
+        each_row += by_person * _ROW_AND_PERSON
         each_row += len(self._summed) * 2 * _ROW_AND_TALLY
         rows += slots * (request.outer is not None)
         return (
@@ -85,6 +92,8 @@ class EntryMaker:
 
         def by_slot(bits: NDArray[np.uint16]) -> NDArray[np.uint16]:
             """Those that any of its person's rows has."""
+            if placed is None:
+                return np.bitwise_or.reduceat(bits, firsts)
             found = np.zeros(count, np.uint16)
             found[own] = np.bitwise_or.reduceat(bits, firsts)
             return found
@@ -93,7 +102,9 @@ class EntryMaker:
         stands_in = np.zeros(count, np.bool_)
         if self._request.outer is not None:
             stands_in = by_slot(is_joined.astype(np.uint16)) == 0
-        of_person = by_slot(facts.person_atoms[:-1] * inside)
+        of_person = np.zeros(count, np.uint16)
+        if self._has_person_atoms:
+            of_person = by_slot(facts.person_atoms[:-1] * inside)
         is_grouped = facts.groups != NO_GROUP
         is_used = is_joined & is_grouped[:-1]
         stands_in &= is_grouped[-1]
@@ -117,24 +128,27 @@ class EntryMaker:
             else:
                 atoms = by_slot(facts.row_atoms[:-1] * is_used) | stands_in * facts.row_atoms[-1]
                 made[tally.number if tally else None] = [
-                    Entries(self._layer.class_of[atoms | of_person][None])
+                    Entries(self._layer.class_of.take(atoms | of_person)[None])
                 ]
         return [entries for each in made.values() for entries in each]
 
     def _people(self, facts: Facts, joined: _Joined, of_person: NDArray[np.uint16]) -> Entries:
         """Each person in at most L of the groups in which they could count."""
-        side, groups = self._side, facts.groups[joined.rows]
-        pairs = joined.owners * side.groups + groups
-        order = np.argsort(pairs, kind="stable")
-        begins = np.flatnonzero(changes(pairs[order]))
-        atoms = np.bitwise_or.reduceat(facts.row_atoms[joined.rows[order]], begins)
-        one = order[begins]
-        classes = self._layer.class_of[atoms | of_person[joined.slots[one]]]
-        one, classes = one[classes != FALSE], classes[classes != FALSE]
-        ranks = random_ranks(joined.owners[one])
-        kept = ranks < side.groups_each
-        one, codes = one[kept], np.full((side.groups_each, len(of_person)), FALSE, np.int32)
-        codes[ranks[kept], joined.slots[one]] = groups[one] * self._layer.classes + classes[kept]
+        side, keys = self._side, joined.slots << _GROUP_BITS
+        keys |= facts.groups[joined.rows]
+        keys <<= MAX_ATOMS_EACH
+        keys |= facts.row_atoms[joined.rows]
+        keys.sort()
+        begins = np.flatnonzero(changes(keys >> MAX_ATOMS_EACH))
+        keys = np.bitwise_or.reduceat(keys, begins)
+        slots = keys >> (_GROUP_BITS + MAX_ATOMS_EACH)
+        classes = self._layer.class_of[keys & (1 << MAX_ATOMS_EACH) - 1 | of_person[slots]]
+        could = np.flatnonzero(classes != FALSE)
+        kept, ranks = kept_at_random(slots[could], side.groups_each)
+        kept = could[kept]
+        groups = keys[kept] >> MAX_ATOMS_EACH & (1 << _GROUP_BITS) - 1
+        codes = np.full((side.groups_each, len(of_person)), FALSE, np.int32)
+        codes[ranks, slots[kept]] = groups * self._layer.classes + classes[kept]
         return Entries(codes)
 
     def _sums(
@@ -144,12 +158,12 @@ class EntryMaker:
         values, known = facts.amounts[number]
         classes = self._layer.class_of[facts.row_atoms[joined.rows] | of_person[joined.slots]]
         could = np.flatnonzero((classes != FALSE) & known[joined.rows])
-        ranks = random_ranks(joined.owners[could])
-        kept = ranks < self._side.rows
-        rows, slots = joined.rows[could[kept]], joined.slots[could[kept]]
-        places = facts.groups[rows] * self._layer.classes + classes[could[kept]]
+        kept, ranks = kept_at_random(joined.owners[could], self._side.rows)
+        kept = could[kept]
+        rows, slots = joined.rows[kept], joined.slots[kept]
+        places = facts.groups[rows] * self._layer.classes + classes[kept]
         # With fewer places than rows, each place has an entry, and rows that share it add up.
-        entry = ranks[kept] if size == self._side.rows else places.astype(np.intp)
+        entry = ranks if size == self._side.rows else places.astype(np.intp)
         codes = np.full((size, len(of_person)), FALSE, np.int32)
         codes[entry, slots] = places
         made = []

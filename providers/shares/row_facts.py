@@ -41,6 +41,7 @@ class FactFinder:
             request.conditions,
             tuple(Lookup(g.column, g.keys) for g in request.groupings if isinstance(g, ByColumn)),
             tuple(dict.fromkeys(a.column for a in amounts if isinstance(a, ColumnAmount))),
+            with_points=False,
         )
 
     def facts(self, slices: Sequence[Rows]) -> Facts:

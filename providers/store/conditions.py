@@ -228,6 +228,13 @@ def tasks_of(scan: Scan, kind_of: Callable[[str], ColumnType]) -> list[Task]:
     return [*columns.values(), *pairs.values()]
 
 
+def is_light(scan: Scan, tasks: list[Task]) -> bool:
+    """Whether it holds at most about a hundred bytes for each row."""
+    parts = sum(1 for condition in scan.conditions for _ in nodes_of(condition))
+    is_fixed = all(isinstance(t, ColumnTask) and t.kind is not ColumnType.TEXT for t in tasks)
+    return is_fixed and not scan.with_points and 16 * (len(tasks) + len(scan.lookups)) + parts <= 96
+
+
 def _in_one_pass(like: Like, may_roam: bool) -> tuple[str, str] | None:
     """DuckDB's operator or function for a pattern that is one text, and that text."""
     pieces = like.pieces()

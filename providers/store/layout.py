@@ -11,8 +11,9 @@ One DuckDB file with two tables:
 It is written uncompressed. DuckDB evaluates a condition once for a whole compressed run, so one
 person's value could otherwise decide how long a query takes.
 
-Format 2 adds the fields of `StoreInfo` that follow `calling_code`. A store of format 1 is read as
-it is, with their defaults.
+Format 2 adds the fields of `StoreInfo` that follow `calling_code`. With `text_key`, the data
+columns go on with a BIGINT of `digests` for each text column, in order. A store of format 1 is read
+as it is, with those fields' defaults.
 """
 
 from __future__ import annotations
@@ -108,6 +109,8 @@ class StoreInfo:
     encoding_stated: bool = False
     #: What the federation file declared at the load.
     population: int | None = None
+    #: In hex. Without it, the store has no digests of its texts.
+    text_key: str = field(default="", repr=False)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -134,4 +137,5 @@ class StoreInfo:
             encoding=None if encoding is None else codecs.lookup(encoding).name,
             encoding_stated=bool(raw.get("encoding_stated")),
             population=int(raw.get("population") or 0) or None,
+            text_key=bytes.fromhex(raw.get("text_key", "")).hex(),
         )

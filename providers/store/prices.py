@@ -12,8 +12,9 @@ from dataclasses import dataclass
 
 from mpc.query.predicate import VALUE_TYPES, Compare, In, nodes_of
 from mpc.query.schema import ColumnType, Schema
-from providers.store.conditions import TASKS_IN_A_READ, ColumnTask, PairTask, tasks_of
-from providers.store.scan import Scan
+from providers.store.conditions import TASKS_IN_A_READ, ColumnTask, PairTask, is_light, tasks_of
+from providers.store.digests import by_digest, with_digests
+from providers.store.scan import LIGHT_BITS, SLICE_BITS, Scan
 from providers.store.statement import SHORT_TEXT
 
 _NS, _US = 1e-9, 1e-6
@@ -29,6 +30,7 @@ class Price:
     once: float = 0.0
     each_slice: float = 0.0
     each_row: float = 0.0
+    slice_bits: int = SLICE_BITS
 
     def add(self, times: float = 1, *, once: float = 0, slice: float = 0, row: float = 0) -> None:
         self.once += times * once
@@ -36,13 +38,19 @@ class Price:
         self.each_row += times * row
 
 
-def price(scan: Scan, characters: int, size: int, columns: Schema | None) -> Price:
+def price(
+    scan: Scan, characters: int, size: int, columns: Schema | None, digests: bool = False
+) -> Price:
     """For texts of up to so many `characters`, and of up to `size` bytes."""
     kinds = _kinds_shown(scan) if columns is None else columns
-    tasks = tasks_of(scan, lambda name: kinds.get(name, ColumnType.TEXT))
     total = Price()
+    if digests:
+        _add_digests(total, scan)
+        scan, kinds = by_digest(scan, kinds, b""), with_digests(kinds)
+    tasks = tasks_of(scan, lambda name: kinds.get(name, ColumnType.TEXT))
+    total.slice_bits += LIGHT_BITS * is_light(scan, tasks)
     # Everyone's position and point, and finding the people among the rows.
-    total.add(once=9000 * _US, row=260 * _NS)
+    total.add(once=9000 * _US, row=(260 if scan.with_points else 30) * _NS)
     # A query, on a table of up to 2,000 columns. Their true number may not be public.
     total.add(math.ceil(len(tasks) / TASKS_IN_A_READ) or 1, slice=4000 * _US, row=30 * _NS)
     parts = sum(1 for condition in scan.conditions for _ in nodes_of(condition))
@@ -53,6 +61,19 @@ def price(scan: Scan, characters: int, size: int, columns: Schema | None) -> Pri
         else:
             _add_column(total, task, characters, size)
     return total
+
+
+def _add_digests(total: Price, scan: Scan) -> None:
+    values = [key for lookup in scan.lookups for key in lookup.keys]
+    for test in (node for condition in scan.conditions for node in nodes_of(condition)):
+        total.add(once=30 * _US)
+        match test:
+            case Compare(value=value):
+                values.append(value)
+            case In(values=listed):
+                values += listed
+    texts = [value.encode() for value in values if isinstance(value, str)]
+    total.add(once=len(texts) * 3 * _US + sum(map(len, texts)) * 10 * _NS)
 
 
 def _add_read(total: Price, kind: ColumnType, size: int) -> None:

@@ -27,7 +27,9 @@ from mpc.crypto.points import Points, joined
 from mpc.errors import InputError, UnavailableError
 from mpc.privacy.window import RING, WHOLE, Window
 from mpc.query.predicate import Predicate
-from providers.store.conditions import TASKS_IN_A_READ, Results, Task, tasks_of
+from mpc.query.schema import Schema
+from providers.store.conditions import TASKS_IN_A_READ, Results, Task, is_light, tasks_of
+from providers.store.digests import by_digest, with_digests
 from providers.store.layout import (
     POINT_COLUMNS,
     SQL_TYPES,
@@ -35,7 +37,7 @@ from providers.store.layout import (
     StoreInfo,
     digest_of_people,
 )
-from providers.store.scan import SLICE_BITS, Rows, Scan
+from providers.store.scan import LIGHT_BITS, SLICE_BITS, Rows, Scan
 from providers.store.statement import Query
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
@@ -92,8 +94,10 @@ class Snapshot:
 
     def scan(self, window: Window, scan: Scan) -> Iterator[Rows]:
         """Checks the scan at once, and reads each slice when it is asked for."""
-        columns = self.info.columns
-        scan.check(columns)
+        scan.check(self.info.columns)
+        if self.info.text_key:
+            scan = by_digest(scan, self.info.columns, bytes.fromhex(self.info.text_key))
+        columns = _stored(self.info)
         tasks = tasks_of(scan, columns.__getitem__)
         numbers, reads = {name: number for number, name in enumerate(columns)}, []
         for at in range(0, len(tasks) or 1, TASKS_IN_A_READ):
@@ -101,7 +105,8 @@ class Snapshot:
             for task in batch:
                 task.write(query)
             reads.append((query, batch))
-        return (self._rows(span, scan, reads) for span in self._slices(window))
+        bits = SLICE_BITS + LIGHT_BITS * is_light(scan, tasks)
+        return (self._rows(span, scan, reads) for span in self._slices(window, bits))
 
     def select(self, window: Window, predicate: Predicate) -> Selection:
         matches, people = [], 0
@@ -152,16 +157,16 @@ class Snapshot:
         info = StoreInfo.from_json(meta["info"])
         # A column of another type would be converted in a query, which can fail on a value.
         expected = dict.fromkeys(_KEYS, "UBIGINT")
-        expected |= {f"c{i}": SQL_TYPES[kind] for i, kind in enumerate(info.columns.values())}
+        expected |= {f"c{i}": SQL_TYPES[kind] for i, kind in enumerate(_stored(info).values())}
         stored = {row[0]: row[1] for row in run("DESCRIBE store.facts").fetchall()}
         if found < 1 or not expected.items() <= stored.items():
             raise self._damaged()
         return info
 
-    def _slices(self, window: Window) -> Iterator[tuple[int, int]]:
+    def _slices(self, window: Window, bits: int) -> Iterator[tuple[int, int]]:
         """Closed ranges of positions, so no person's rows are split between two."""
         # Only the size's power of two counts, or the number of slices could give the size away.
-        step = RING >> max(self.info.rows.bit_length() - SLICE_BITS, 0)
+        step = RING >> max(self.info.rows.bit_length() - bits, 0)
         for start, end in window.spans():
             for first in range(start, end, step):
                 yield first, min(first + step, end) - 1
@@ -169,11 +174,11 @@ class Snapshot:
     def _rows(
         self, span: tuple[int, int], scan: Scan, reads: list[tuple[Query, list[Task]]]
     ) -> Rows:
-        results = Results()
+        results, keys = Results(), _KEYS if scan.with_points else _KEYS[:2]
         for number, (query, tasks) in enumerate(reads):
-            arrays = iter(self._read(span, query, () if number else _KEYS))
+            arrays = iter(self._read(span, query, () if number else keys))
             if not number:
-                positions, *words = (next(arrays) for _ in _KEYS)
+                positions, *words = (next(arrays) for _ in keys)
             for task in tasks:
                 task.finish(arrays, results)
         numbers = {name: results.values[name] for name in scan.numbers}
@@ -182,7 +187,7 @@ class Snapshot:
                 numbers[name] = values.astype(np.int64), known
         return Rows(
             positions,
-            _first_rows(words),
+            _first_rows(positions, words[0]),
             words,
             [results.passed(condition, len(positions)) for condition in scan.conditions],
             [results.found[id(lookup)] for lookup in scan.lookups],
@@ -279,10 +284,13 @@ class Store:
         return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def _first_rows(words: list[NDArray[np.uint64]]) -> NDArray[np.intp]:
-    """Where each person begins. One person's rows are together, and no two share a point."""
-    begins = np.zeros(len(words[0]), np.bool_)
-    begins[:1] = True
-    for word in words:
-        begins[1:] |= word[1:] != word[:-1]
+def _first_rows(positions: NDArray[np.uint64], word: NDArray[np.uint64]) -> NDArray[np.intp]:
+    """Where each person begins. One person's rows are together, and no two share these 128 bits."""
+    begins = np.ones(len(positions), np.bool_)
+    np.not_equal(positions[1:], positions[:-1], out=begins[1:])
+    begins[1:] |= word[1:] != word[:-1]
     return np.flatnonzero(begins)
+
+
+def _stored(info: StoreInfo) -> Schema:
+    return with_digests(info.columns) if info.text_key else info.columns

@@ -24,6 +24,8 @@ from mpc.query.schema import ColumnType, Schema
 
 #: A window is read in slices of up to about 2^17 rows, so that memory follows the matches.
 SLICE_BITS = 17
+#: A scan that holds little for each row has slices that are this many bits larger.
+LIGHT_BITS = 2
 
 _SUMMABLE = (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN)
 
@@ -43,6 +45,8 @@ class Scan:
     numbers: tuple[str, ...] = ()
     #: Columns of any type.
     raw: tuple[str, ...] = ()
+    #: Whether the people's points are wanted.
+    with_points: bool = True
 
     def check(self, columns: Schema) -> None:
         """Raises `InputError` unless this suits the columns, so that no value can make it fail."""
@@ -74,7 +78,7 @@ class Rows:
     positions: NDArray[np.uint64]
     #: Where each person begins.
     firsts: NDArray[np.intp]
-    #: The four words of a point, for each row.
+    #: The four words of a point, for each row. Without `with_points`, only the first.
     words: list[NDArray[np.uint64]]
     #: For each condition, by row.
     passed: list[NDArray[np.bool_]]

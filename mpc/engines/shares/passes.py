@@ -32,6 +32,9 @@ _NOISE_SCALES = 64
 #: A block of slots makes about this many transfers, or this many words if that is fewer slots.
 _BLOCK_TRANSFERS = 1 << 16
 _BLOCK_WORDS = 1 << 19
+_AHEAD_IN_ALL, _AHEAD_OF_EACH = 16, 4
+#: A product of words in a transfer takes about as long as so many in a matrix, or comparisons.
+_IN_A_MATRIX, _COMPARISONS = 4, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +122,11 @@ class Pass:
         bits = max((step.bits for step in steps), default=1)
         return max(1, min(_BLOCK_TRANSFERS // max(bits, 1), _BLOCK_WORDS // words))
 
+    @property
+    def ahead(self) -> int:
+        """Blocks that a receiver has asked each sender for and not finished. They fill a link."""
+        return max(_AHEAD_IN_ALL // max(len(self.sides) - 1, 1), _AHEAD_OF_EACH)
+
     def entries(self, place: int) -> tuple[int, ...]:
         """How many places one slot can fill at this provider: for the first, in each tally."""
         side = self.sides[place]
@@ -182,15 +190,19 @@ def _pass(task: TableTask, lead: str, tallies: tuple[Tally, ...], reach: Fractio
     made = Pass(sides, layers, tallies, np.dtype("<u4" if reach < 2**31 else "<u8"))
     cells = len(tallies)
     for place, (side, layer) in enumerate(zip(sides, layers, strict=True)):
+        moves = cells * max(layer.moves.shape[1], 1) * layer.classes
+        compared = sum(made.entries(place)) * side.groups * layer.classes
         cells *= side.groups
-        if cells * max(layer.moves.shape[1], 1) * layer.classes > MAX_PRODUCTS:
+        work = (moves * side.groups, moves * layer.nodes * bool(place) // _IN_A_MATRIX)
+        if max(work) > MAX_PRODUCTS:
             raise InputError(
                 f"measures × cells × nodes × bits comes to over {MAX_PRODUCTS:,} at {side.name}. "
                 "Use fewer groups, measures or ORs across providers."
             )
-        if sum(made.entries(place)) > MAX_ENTRIES:
+        if sum(made.entries(place)) > MAX_ENTRIES or compared > _COMPARISONS * MAX_PRODUCTS:
             raise InputError(
                 f"one person could fill over {MAX_ENTRIES} places in the groups and measures at "
-                f"{side.name}. Lower --rows-per-person, or use fewer groups or measures."
+                f"{side.name}, or too many for so many groups. Lower --rows-per-person, or use "
+                "fewer groups or measures."
             )
     return made

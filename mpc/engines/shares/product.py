@@ -32,8 +32,7 @@ from mpc.engines.shares.passes import Branch, Pass, Step
 from mpc.messages.link import Link
 from mpc.messages.sealing import framed
 
-#: Blocks that a receiver has asked for and not yet finished. More would fill a slower link.
-AHEAD = 4
+_READY = b"."
 #: Units of progress in one bucket.
 BUCKET_UNITS = 1000
 
@@ -61,7 +60,7 @@ Bucket: TypeAlias = Sequence[Entries]
 def backlog(made: Pass) -> int:
     """The most bytes that honest peers can have sent a provider before it reads any of them."""
     blocks = sum(place * made.bytes_between(place, made.block) for place in made.steps)
-    return (AHEAD + 1) * blocks + len(made.sides) * (REPLY_BYTES + SUMS_BYTES)
+    return (made.ahead + 1) * blocks + len(made.sides) * (REPLY_BYTES + SUMS_BYTES)
 
 
 def add_alone(total: Words, bucket: Bucket) -> None:
@@ -99,8 +98,9 @@ class Multiplier:
         made = self._pass
         last = made.steps[len(made.sides) - 1]
         total = np.zeros(last.width * last.side.groups, made.word)
+        self._meet(self._senders, self._receivers)
         asked = ((block, units, self._ask(block)) for block, units in self._blocks(buckets))
-        waiting = deque(islice(asked, AHEAD - 1))
+        waiting = deque(islice(asked, made.ahead - 1))
         while waiting.extend(islice(asked, 1)) or waiting:  # type: ignore[func-returns-value]
             block, units, pending = waiting.popleft()
             state = self._received(block, pending) if self._place else self._written(block)
@@ -108,7 +108,15 @@ class Multiplier:
                 state = self._sent(made.steps[place], state)
             total += state.sum(axis=(0, 2), dtype=made.word)
             advance(units)
+        self._meet(self._receivers, self._senders)
         return total.reshape(len(made.tallies), -1)
+
+    def _meet(self, told: Iterable[str], awaited: Iterable[str]) -> None:
+        """No block is on its way while either end reads: its pace would show when the read ends."""
+        for peer in told:
+            self._link.send_bytes(peer, _READY)
+        for peer in awaited:
+            self._link.receive_exactly(peer, len(_READY))
 
     def _blocks(self, buckets: Iterable[Bucket]) -> Iterator[tuple[Bucket, int]]:
         """Each with its units of progress."""

@@ -22,7 +22,6 @@ from mpc.query.tasks import AlignTask
 from mpc.wire import hushcount_pb2 as wire
 from providers.queries.session import Carry
 from providers.queries.tasks.base import Source, TaskAdmission, TaskSession
-from providers.shares.alignment_file import SLOT_BYTES
 from providers.store.reader import Snapshot
 from providers.store.scan import Scan
 
@@ -32,12 +31,9 @@ def admit(plan: Plan, task: AlignTask, source: Source) -> TaskAdmission:
         raise ProtocolError("an alignment's buckets are too small")
     buckets = plan.window.width // whole_bucket(0, task.level).width
     fillers = buckets * plan.schedule(same_people=False).matches.noise.reach
-    megabytes = SLOT_BYTES * (source.population * plan.window.share + fillers) / 1e6
-    if megabytes > (most := source.policy.limits.alignment_megabytes):
-        raise RefusedError(
-            f"its policy keeps {most:g} MB of alignments, and this one could take {megabytes:.3g}. "
-            "Ask for a larger --error, or ask its operator to raise limits.alignment_megabytes."
-        )
+    entries = source.population * plan.window.share + fillers
+    if objection := source.policy.terms().slots_objection(entries):
+        raise RefusedError(objection)
     return TaskAdmission(plan, partial(AlignSession, plan, task, source), {"task": "align"})
 
 

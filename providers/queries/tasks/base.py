@@ -13,7 +13,7 @@ from mpc.privacy.window import Window
 from mpc.query.plan import Plan
 from mpc.wire import hushcount_pb2 as wire
 from providers.policy import Policy
-from providers.queries.pacing import allowance, priced, rows_allowed
+from providers.queries.pacing import allowance_in, priced, rows_allowed
 from providers.queries.read_turn import ReadTurn
 from providers.queries.session import Carry, Session
 from providers.shares.alignments import Alignments
@@ -43,7 +43,7 @@ class Source:
         if not plan.noisy:
             return 0.0
         timing, people = self.policy.timing, self.population * window.share
-        scanning = allowance(scan, people, timing, self.snapshot.info.columns) if scan else 0.0
+        scanning = allowance_in(self.snapshot.info, scan, people, timing) if scan else 0.0
         return scanning + priced(more, timing)
 
 

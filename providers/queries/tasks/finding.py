@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from functools import partial
 
 from mpc.crypto.workers import Workers
@@ -17,7 +18,7 @@ from mpc.query.requests import ValuesRequest
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.shares_pb2 import FoundValues
 from providers.queries.drawing import DRAW_SECONDS, EACH_DRAW_SECONDS
-from providers.queries.pacing import bytes_allowed
+from providers.queries.pacing import bytes_allowed, paced
 from providers.queries.session import Carry
 from providers.queries.tasks.base import Source, TaskAdmission, TaskSession
 from providers.shares.common_values import ValueCounter
@@ -67,7 +68,7 @@ class ValuesSession(TaskSession[Source]):
         return wire.Reply(found=found)
 
     def _values(self, source: Source, column: str) -> list[Value]:
-        plan, scan = self.plan, Scan(raw=(column,))
+        plan, scan = self.plan, Scan(raw=(column,), with_points=False)
         each = self._request.rows if plan.noisy else None
         counter = ValueCounter(source.snapshot.info.columns[column], each)
         text_bytes = bytes_allowed(source.policy.timing)
@@ -76,12 +77,23 @@ class ValuesSession(TaskSession[Source]):
             for rows in source.snapshot.scan(window, scan):
                 counter.add(rows)
 
-        for span in plan.window.spans():
-            for part in parts_of(*span, level_for(source.population, _READ_PEOPLE)):
-                more = counter.seconds_to_add(source.rows_allowed(part.window), text_bytes)
-                self._in_turn(
-                    partial(read, part.window), source.hold(plan, scan, part.window, more)
+        level, so_far = level_for(source.population, _READ_PEOPLE), 0.0
+        try:
+            for part in (part for span in plan.window.spans() for part in parts_of(*span, level)):
+                so_far += (allowed := source.rows_allowed(part.window))
+                hold = source.hold(
+                    plan, scan, part.window, counter.seconds_to_add(allowed, text_bytes)
                 )
+                self._in_turn(partial(read, part.window), hold)
+            return self._chosen(source, counter)
+        except Exception:
+            # Or the time of the bill would follow the number of different values.
+            hold = source.hold(plan, None, plan.window, counter.seconds_to_choose(so_far))
+            paced(counter.forget, hold, time.sleep)
+            raise
+
+    def _chosen(self, source: Source, counter: ValueCounter) -> list[Value]:
+        plan = self.plan
         people = most_people(source.population, plan.window)
         draws = min(people * self._request.rows // self._threshold.floor, MOST_VALUES)
         more = counter.seconds_to_choose(source.rows_allowed(plan.window))

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from mpc.crypto.workers import Workers
 from mpc.engines.shares import product
+from mpc.engines.shares.memory import check_read
 from mpc.engines.shares.passes import Pass, TablePlan
 from mpc.engines.shares.product import BUCKET_UNITS, Bucket, Multiplier, Words
 from mpc.engines.shares.tallies import Tally
-from mpc.errors import ProtocolError, RefusedError, ReloadedError, UnavailableError
+from mpc.errors import ProtocolError, ReloadedError, UnavailableError
 from mpc.messages.sealing import framed
 from mpc.parties.federation import Membership
-from mpc.privacy.buckets import Part, level_for
+from mpc.privacy.buckets import Part, buckets_around, level_for
 from mpc.privacy.noise import laplace_draws
 from mpc.query.held import check_pieces, parts_of_table
 from mpc.query.plan import Plan
@@ -65,7 +66,10 @@ def admit(
         (part, files[each.name] if each else None)
         for part, each in parts_of_table(plan, task, held)
     ]
-    _check_memory(table, name, parts, source)
+    for part, file in parts:
+        read = buckets_around(part.start, part.end, file.contents.level) if file else part.window
+        slots = _expected_slots(part, file, source.population)
+        check_read(table, name, request, source.population * read.share, slots)
     session = partial(TableSession, plan, table, _Work(source, request, parts))
     return TaskAdmission(plan, session, {"task": "table", **table_in_words(request, task, name)})
 
@@ -74,21 +78,9 @@ def _opened(task: TableTask, source: Source) -> Mapping[bytes, AlignmentFile]:
     files = {}
     for name in dict.fromkeys(piece.alignment for piece in task.pieces):
         if (file := source.alignments.open(name, source.load)) is None:
-            raise ReloadedError("it no longer holds that alignment. Nothing was spent. Ask again.")
+            raise ReloadedError("it no longer holds that alignment. Ask again.")
         files[name] = file
     return files
-
-
-def _check_memory(
-    table: TablePlan, name: str, parts: Sequence[tuple[Part, AlignmentFile | None]], source: Source
-) -> None:
-    entries = max(sum(made.entries(made.order.index(name))) for made in table.passes)
-    slots = max(_expected_slots(part, file, source.population) for part, file in parts)
-    if slots * entries > 2 * source.policy.limits.sample:
-        raise RefusedError(
-            "one bucket of this table would take more memory than its policy allows. Lower "
-            "--rows-per-person, or use fewer groups or measures."
-        )
 
 
 def _expected_slots(part: Part, file: AlignmentFile | None, population: int) -> float:
