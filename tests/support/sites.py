@@ -75,9 +75,9 @@ class Site(ExitStack):
         """Give one party a federation file of its own."""
         enrolment.join(self.folders[name], replace(self.federation, **changes))
 
-    def load(self, name, rows, columns=None):
+    def load(self, name, rows, columns=None, **options):
         scratch = self.folders[name].path / "next.duckdb"
-        write_store(scratch, self.federation.salt, columns or self.columns, rows)
+        write_store(scratch, self.federation.salt, columns or self.columns, rows, **options)
         scratch.replace(self.folders[name].store_path)
 
     def set_policy(self, name, text):

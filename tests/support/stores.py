@@ -1,19 +1,32 @@
 """Writes a store straight from rows, without the loader."""
 
 import json
+import secrets
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
+import numpy as np
 
 from mpc.crypto.hashing import hash_people
 from mpc.parties.ids import IdRule
 from mpc.privacy.window import position
-from providers.store.layout import POINT_COLUMNS, SQL_TYPES, STORE_FORMAT, StoreInfo, placement
+from providers.store.layout import (
+    POINT_COLUMNS,
+    SQL_TYPES,
+    STORE_FORMAT,
+    StoreInfo,
+    digest_of_people,
+    placement,
+)
 
 
-def write_store(path, salt, columns, rows, id_rule=IdRule.TEXT, position=position):
-    """Each row is `(id, *values)`, with the ID already normalised. Replaces `path` atomically."""
+def write_store(path, salt, columns, rows, id_rule=IdRule.TEXT, position=position, digest=True):
+    """Each row is `(id, *values)`, with the ID already normalised. Replaces `path` atomically.
+
+    Without `digest` the store has no name for its load or its people, like one of format 1.
+    """
     path = Path(path)
     people = sorted({str(row[0]) for row in rows})
     words = hash_people(salt, (person.encode() for person in people)).view("<u8").tolist()
@@ -25,6 +38,10 @@ def write_store(path, salt, columns, rows, id_rule=IdRule.TEXT, position=positio
     types = {"position": "UBIGINT", "id": "VARCHAR"} | dict.fromkeys(POINT_COLUMNS, "UBIGINT")
     types |= {f"c{i}": SQL_TYPES[kind] for i, kind in enumerate(columns.values())}
     info = StoreInfo(placement(salt, id_rule), len(rows), len(people), ("id",), dict(columns))
+    in_order = np.array([key[2:] for key in sorted(keys.values())], "<u8")
+    if digest:
+        everyone = digest_of_people([in_order])
+        info = replace(info, load_id=secrets.token_hex(16), people_digest=everyone)
     # One JSON text for each column: DuckDB takes Python's values one at a time, and slowly.
     texts = [
         json.dumps([None if fact[i] is None else str(fact[i]) for fact in facts])

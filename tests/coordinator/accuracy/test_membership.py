@@ -144,12 +144,14 @@ def test_a_daemon_that_gives_no_digest_is_counted_as_differing(pair, monkeypatch
 
 def test_a_store_without_a_digest_is_read_at_start_and_never_in_a_call(pair, monkeypatch):
     reload(pair, "a", numbered(200))
-    federation = pair.host().connect()
-    monkeypatch.setattr(Snapshot, "_read", lambda *_: pytest.fail("a description read the rows"))
+    pair.load("b", numbered(200), digest=False)
+    federation, scans = pair.host().connect(), []
+    monkeypatch.setattr(Snapshot, "scan", lambda *given: scans.append(given) or iter(()))
     a, b = federation.status().values()
     assert a.people_digest == b.people_digest is not None
-    pair.load("b", numbered(200))
-    assert federation.status()["b"].people_digest is None
+    pair.load("b", numbered(200), digest=False)
+    b = federation.status()["b"]
+    assert b.columns and b.people_digest is None and not scans
 
 
 def test_no_digest_is_given_unless_the_people_are_public(make_site):
