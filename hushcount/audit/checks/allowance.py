@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -18,13 +18,17 @@ from hushcount.audit.effort import Effort
 from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness.patches import swap, wrap
 from hushcount.audit.harness.scan_cases import Case, Table
-from hushcount.audit.harness.slowest_scan import KNOWN, LIMIT, Search, described
+from hushcount.audit.harness.slowest_scan import KNOWN, LIMIT, SCANS, TASKS, Search, described
 from hushcount.audit.harness.workspace import Workspace
 from mpc.query.predicate import In, Like, nodes_of
+from mpc.query.schema import ColumnType
 from providers.policy import Timing
-from providers.queries import pacing
-from providers.store import probe
+from providers.queries import drawing, pacing
+from providers.shares.common_values import ValueCounter
+from providers.shares.entries import EntryMaker
+from providers.store import probe, reader
 from providers.store.lists import Keys
+from providers.store.prices import price
 from providers.store.reader import Snapshot
 from providers.store.scan import SLICE_BITS, Scan
 
@@ -36,22 +40,33 @@ _BY_CHARACTER = swap(pacing, "bytes_allowed", lambda timing: timing.characters)
 
 
 def check(effort: Effort) -> Check:
-    unwrapped = wrap(pacing, "slices_allowed", lambda real, rows: real(rows) - 1)
+    unwrapped = wrap(pacing, "slices_allowed", lambda real, *given: real(*given) - 1)
     counted = [
         Twin("a character priced as one byte", "bytes", [_BY_CHARACTER]),
         Twin("no price for a window that wraps round", "slices", [unwrapped]),
+        Twin("a light scan that is read in small slices", "light", [swap(reader, "LIGHT_BITS", 0)]),
     ]
     probes = [Probe(_count, counted)]
     tried = "Counted the slices, rows and bytes of tables at the edge of their policy."
-    if trials := effort.pick(0, 80, 400):
+    if trials := effort.pick(0, 60, 300):
         timed = [
             Twin("a price for parts alone", "ratio", [swap(pacing, "allowance", _by_parts)]),
             Twin("lists compared value by value", "ratio", [wrap(Keys, "numbers_of", _one_by_one)]),
         ]
-        probes.append(Probe(partial(_search, trials), timed))
+        for_tasks = [
+            Twin("no price for a table's entries", "ratio", [swap(EntryMaker, "seconds", _free)]),
+            Twin(
+                "no price for counting values",
+                "ratio",
+                [swap(ValueCounter, "seconds_to_add", _free)],
+            ),
+            Twin("many draws priced as one", "ratio", [swap(drawing, "EACH_DRAW_SECONDS", 0)]),
+        ]
+        probes.append(Probe(partial(_search, "scans", SCANS, trials), timed))
+        probes.append(Probe(partial(_search, "the shares engine", TASKS, trials), for_tasks))
         tried += (
-            f" Then timed {trials} conditions and tables: {len(KNOWN)} known to be hard, and "
-            "seeded changes to the hardest so far."
+            f" Then timed {trials} scans, and as many of the shares engine's reads and draws: "
+            f"{len(KNOWN)} known to be hard, and seeded changes to the hardest so far."
         )
     return Check("allowance", "Reading a sample takes at most half of its wait.", tried, probes)
 
@@ -74,21 +89,43 @@ def _count(workspace: Workspace, findings: Findings) -> None:
         ):
             text = f"a scan met {used:,} {sign}, where its allowance covers {allowed:,.0f}"
             findings.require(used <= allowed, sign, text)
+    _count_light(findings)
     findings.note("the allowance covered every slice, row and byte that was read")
 
 
-def _search(trials: int, workspace: Workspace, findings: Findings) -> None:
+def _count_light(findings: Findings) -> None:
+    """A light scan pays for fewer slices, so the store must cut as few."""
+    table = Table(2**SLICE_BITS, usual_rows=4, most_rows=4, kind=ColumnType.INTEGER)
+    scan, window = Scan(numbers=("x0",), with_points=False), Case(table).window
+    with tempfile.TemporaryDirectory(prefix="hushcount-audit-") as folder:
+        table.write(path := Path(folder) / "store.duckdb")
+        with closing(Snapshot(path)) as snapshot:
+            used = sum(1 for _ in snapshot.scan(window, scan))
+    allowed = pacing.slices_allowed(table.rows, price(scan, 0, 0, table.columns).slice_bits)
+    text = f"a light scan met {used} slices, where its allowance covers {allowed}"
+    findings.require(used <= allowed, "light", text)
+
+
+def _search(
+    what: str, known: Sequence[Case], trials: int, workspace: Workspace, findings: Findings
+) -> None:
     with tempfile.TemporaryDirectory(prefix="hushcount-audit-") as folder:
         search = Search(Path(folder), _MOST_BYTES, _LONGEST_SECONDS * probe.machine_factor())
-        for trial in islice(search.trials(_SEED, findings.tick), trials):
+        for trial in islice(search.trials(_SEED, known, findings.tick), trials):
             findings.require(
                 trial.ratio <= LIMIT,
                 "ratio",
-                f"a scan used too much of its allowance: {described(trial)}. If that recurs on a "
+                f"a read used too much of its allowance: {described(trial)}. If that recurs on a "
                 f"quiet machine, set `slowness = {math.ceil(trial.ratio / LIMIT)}` under [timing]",
             )
-    findings.note(f"the highest ratio of CPU time to allowance was {described(search.best[0])}")
-    findings.note(f"this machine's probe multiplies an allowance by {probe.machine_factor():g}")
+    findings.note(
+        f"{what}: the highest ratio of CPU time to allowance was {described(search.best[0])}. "
+        f"This machine's probe multiplies an allowance by {probe.machine_factor():g}"
+    )
+
+
+def _free(*_: object) -> float:
+    return 0.0
 
 
 def _by_parts(scan: Scan, people: float, timing: Timing, *_: object) -> float:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
+from typing import TypeAlias
 
 import duckdb
 import numpy as np
@@ -29,7 +30,10 @@ from mpc.query.predicate import (
 )
 from mpc.query.schema import ColumnType
 from providers.policy import Timing
+from providers.queries import pacing
+from providers.store.digests import digests_of
 from providers.store.layout import POINT_COLUMNS, STORE_FORMAT, StoreInfo
+from providers.store.reader import Snapshot
 from providers.store.scan import Lookup, Scan
 
 ALPHABETS = {
@@ -45,8 +49,12 @@ ALPHABETS = {
 SHAPES = ("random", "common prefix", "ragged")
 TESTS = ("null", "compare", "columns", "list", "like", "ilike", "affix", "lookup", "number", "raw")
 
-#: Different values in a column.
+#: Is given each piece of work that a daemon would hold, and the seconds that it would hold it for.
+Hold: TypeAlias = Callable[[Callable[[], object], float], object]
+
+#: Different values in a column, unless its table says otherwise.
 _VALUES = 4096
+_TEXT_KEY = bytes(32)
 _FROM_NUMBER = {
     ColumnType.TEXT: "texts[{} + 1]",
     ColumnType.INTEGER: "{}",
@@ -71,8 +79,12 @@ class Table:
     kind: ColumnType = ColumnType.TEXT
     width: int = 1
     missing_percent: int = 0
-    #: Columns that no scan reads. With any, the IDs are long too.
+    #: Text columns that no scan reads. With any, the IDs are long too.
     unread: int = 0
+    #: The most different values in a column. With as many as there are rows, all differ.
+    values: int = _VALUES
+    #: A store of format 1 has none.
+    has_digests: bool = True
 
     @property
     def timing(self) -> Timing:
@@ -87,20 +99,25 @@ class Table:
     @property
     def size(self) -> int:
         """Roughly, in bytes."""
-        cell = 4 * self.characters + 8 if self.kind is ColumnType.TEXT else 8
-        unread = 1000 + 8 * self.unread if self.unread else 0
+        cell = 4 * self.characters + 16 if self.kind is ColumnType.TEXT else 8
+        unread = 1000 + 16 * self.unread if self.unread else 0
         return self.rows * (60 + self.width * cell + unread)
 
     @property
     def columns(self) -> dict[str, ColumnType]:
         read = {f"x{n}": self.kind for n in range(self.width)}
-        return read | {f"unread{n}": ColumnType.INTEGER for n in range(self.unread)}
+        return read | {f"unread{n}": ColumnType.TEXT for n in range(self.unread)}
+
+    @property
+    def info(self) -> StoreInfo:
+        key = _TEXT_KEY.hex() if self.has_digests else ""
+        return StoreInfo("made up", self.rows, self.people, ("id",), self.columns, text_key=key)
 
     def value(self, number: int) -> Value:
         """The first few thousand are in the table."""
         match self.kind:
             case ColumnType.TEXT:
-                text = _texts(self.alphabet, self.shape, self.characters)[number % _VALUES]
+                text = _texts(self.alphabet, self.shape, self.characters, 0)[number % _VALUES]
                 return text if number < _VALUES else text[:-1] + chr(0x20000 + number)
             case ColumnType.NUMBER:
                 # Many of these have the same hash in Python.
@@ -115,30 +132,39 @@ class Table:
 
     def write(self, path: Path) -> None:
         """People are evenly spaced, and the heaviest is at position 0."""
-        cells = []
+        cells, digests, count = [], [], min(self.values, max(self.rows, _VALUES))
         for n in range(self.width):
-            value = _FROM_NUMBER[self.kind].replace("{}", f"(hash(i, {n}) % {_VALUES})::BIGINT")
+            mixed = f"(i * 2654435761 + {n})" if self.values >= self.rows else f"hash(i, {n})"
+            number = f"({mixed} % {count})::BIGINT"
+            value = _FROM_NUMBER[self.kind].replace("{}", number)
             is_known = f"hash(i + {self.rows * (n + 1)}) % 100 >= {self.missing_percent}"
-            cells.append(f"CASE WHEN {is_known} THEN {value} END AS c{n}")
-        cells += [f"i AS c{self.width + n}" for n in range(self.unread)]
+            cells.append(f"CASE WHEN {is_known} THEN {value} END")
+            if self.kind is ColumnType.TEXT:
+                digests.append(f"CASE WHEN {is_known} THEN digests[{number} + 1] END")
+        cells += ["'a'"] * self.unread
+        if self.has_digests:
+            cells += digests + [f"{digests_of(_TEXT_KEY, ['a'])[0]}::BIGINT"] * self.unread
+        cells = [f"{cell} AS c{n}" for n, cell in enumerate(cells)]
         person = f"greatest((i - {self.most_rows} + {self.usual_rows}) // {self.usual_rows}, 0)"
         words = (f"hash(person + {n * self.people}) AS {p}" for n, p in enumerate(POINT_COLUMNS))
-        info = StoreInfo("made up", self.rows, self.people, ("id",), self.columns)
-        texts = _texts(self.alphabet, self.shape, self.characters)
+        blocks = range(math.ceil(count / _VALUES) if self.kind is ColumnType.TEXT else 1)
+        texts = [t for n in blocks for t in _texts(self.alphabet, self.shape, self.characters, n)]
+        pool = {"text": np.array(texts, object), "digest": digests_of(_TEXT_KEY, texts)}
         with duckdb.connect(path, config={"threads": 1}) as database:
-            database.register("pool", {"n": np.arange(_VALUES), "text": np.array(texts, object)})
+            database.register("pool", {"n": np.arange(len(texts)), **pool})
             database.execute("SET force_compression = 'uncompressed'")
             database.execute(
                 f"CREATE TABLE facts AS SELECT (person::HUGEINT * {RING // self.people})::UBIGINT "
                 f"AS position, lpad(person::VARCHAR, {1000 if self.unread else 10}, '0') AS id, "
                 f"{', '.join((*words, *cells))} "
                 f"FROM (SELECT i, {person} AS person FROM range({self.rows}) t(i)), "
-                "(SELECT list(text::VARCHAR ORDER BY n) AS texts FROM pool)"
+                "(SELECT list(text::VARCHAR ORDER BY n) AS texts, "
+                "list(digest ORDER BY n) AS digests FROM pool)"
             )
             database.execute("CREATE TABLE meta (key VARCHAR, value VARCHAR)")
             database.execute(
                 "INSERT INTO meta VALUES ('format', ?), ('info', ?)",
-                [str(STORE_FORMAT), info.to_json()],
+                [str(STORE_FORMAT), self.info.to_json()],
             )
 
 
@@ -161,17 +187,50 @@ class Clause:
 @dataclass(frozen=True)
 class Case:
     table: Table
-    clauses: tuple[Clause, ...]
+    clauses: tuple[Clause, ...] = ()
     #: The window holds one person in so many.
     one_in: int = 1
     #: Whether the tests are a condition each, or one together.
     is_split: bool = False
+    #: Without them, a scan of few columns is read in larger slices.
+    with_points: bool = True
+
+    def __str__(self) -> str:
+        table = self.table
+        held = f"{table.width} {table.kind} column{'s' * (table.width > 1)}"
+        if table.kind is ColumnType.TEXT:
+            held += f" of {table.characters:,} characters ({table.alphabet}, {table.shape})"
+        return f"{self.words}, on {table.rows:,} rows with {held}"
+
+    @property
+    def words(self) -> str:
+        tests = (f"{c.count} of '{c.test}', size {c.size:,}" for c in self.clauses)
+        return (" and ".join(tests) or "no test") + ", without points" * (not self.with_points)
+
+    @property
+    def sort(self) -> object:
+        """The search keeps the best case of each."""
+        return tuple(c.test for c in self.clauses[:1]), self.table.kind is ColumnType.TEXT
 
     @property
     def window(self) -> Window:
         """It wraps round, which makes the most slices, and it holds the heaviest person."""
         width = RING // self.one_in
         return Window(RING - width // 3, width)
+
+    def work(self, snapshot: Snapshot, hold: Hold) -> None:
+        """Raises `InputError` if a provider would refuse it."""
+        scan, table = self.scan(), self.table
+
+        def read() -> None:
+            if len(scan.conditions) == 1 and scan == Scan(scan.conditions):
+                snapshot.select(self.window, scan.conditions[0])
+                return
+            for rows in snapshot.scan(self.window, scan):
+                len(rows.points if scan.with_points else rows.firsts)
+
+        people = table.people * self.window.share
+        hold(read, pacing.allowance_in(snapshot.info, scan, people, table.timing))
 
     def scan(self) -> Scan:
         """The clauses, with fewer tests and shorter lists if they would pass a limit."""
@@ -206,7 +265,7 @@ class Case:
                 else:
                     tests.append(_test(table, clause, column, n, rng))
         conditions = tuple(tests) if self.is_split or not tests else (AnyOf(tuple(tests)),)
-        return Scan(conditions, tuple(lookups), tuple(numbers), tuple(raw))
+        return Scan(conditions, tuple(lookups), tuple(numbers), tuple(raw), self.with_points)
 
 
 _SUMMABLE = (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN)
@@ -256,11 +315,11 @@ def _cut(value: Value, clause: Clause) -> Value:
 
 
 @lru_cache(maxsize=8)
-def _texts(alphabet: str, shape: str, characters: int) -> list[str]:
-    rng = np.random.default_rng(0)
-    codes = rng.choice([ord(letter) for letter in ALPHABETS[alphabet]], (_VALUES, characters))
+def _texts(alphabet: str, shape: str, characters: int, block: int) -> list[str]:
+    rng, letters = np.random.default_rng(block), [ord(letter) for letter in ALPHABETS[alphabet]]
+    codes = rng.choice(letters, (_VALUES, characters))
     if shape == "common prefix":
-        codes[:, :-12] = codes[0, :-12]
+        codes[:, :-12] = np.random.default_rng(0).choice(letters, characters)[:-12]
     lengths = rng.integers(1 if shape == "ragged" else characters, characters + 1, _VALUES)
     rows = zip(codes.astype("<u4"), lengths, strict=True)
     return [row[:length].tobytes().decode("utf-32-le") for row, length in rows]

@@ -1,30 +1,36 @@
-"""A seeded search for the table and the scan whose CPU time comes nearest to their allowance."""
+"""A seeded search for the table and the held work whose CPU time is nearest its allowance."""
 
 from __future__ import annotations
 
 import random
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 from hushcount.audit.harness.scan_cases import ALPHABETS, SHAPES, TESTS, Case, Clause, Table
+from hushcount.audit.harness.task_cases import PLACES, DrawsCase, TableCase, ValuesCase
+from mpc.errors import InputError
 from mpc.query.schema import ColumnType
-from providers.queries import pacing
+from mpc.query.tasks import MeasureKind
 from providers.store.reader import Snapshot
-from providers.store.scan import Scan
 
 #: The most of its allowance that a scan may use.
 LIMIT = 0.5
 
 _INTEGERS = Table(kind=ColumnType.INTEGER)
 _PREFIXED = Table(shape="common prefix")
+_MANY = replace(_INTEGERS, people=2**17, most_rows=1)
+_ONE_HEAVY = replace(_INTEGERS, most_rows=300_000)
 
 #: Where the search starts: cases that have leaked, and the worst known of each sort of work.
-KNOWN = (
+SCANS = (
     Case(Table(alphabet="Chinese"), (Clause("ilike", 5, runs=1, blanks=10),)),
+    Case(replace(_PREFIXED, has_digests=False), (Clause("list", 30, 16),)),
     Case(_PREFIXED, (Clause("list", 30, 16),)),
     Case(replace(_PREFIXED, width=4), (Clause("compare", 4),)),
     Case(replace(_PREFIXED, width=2), (Clause("columns", 24),)),
@@ -39,7 +45,22 @@ KNOWN = (
     Case(replace(_INTEGERS, most_rows=1, width=60), (Clause("number", 60),)),
     Case(replace(_INTEGERS, most_rows=1, unread=1999), (Clause("compare"),)),
     Case(Table(people=8000, most_rows=1, width=2), (Clause("null", 2),), one_in=100),
+    Case(_MANY, (Clause("compare"),), with_points=False),
 )
+TASKS = (
+    TableCase(_MANY),
+    TableCase(replace(_INTEGERS, most_rows=1, unread=1999)),
+    TableCase(_MANY, place="later", spread=3, groups=100, person_atoms=1, is_outer=True),
+    TableCase(_ONE_HEAVY, rows=10, groups=4000),
+    TableCase(_MANY, place="first", spread=2, sums=3, measure=MeasureKind.AVG),
+    TableCase(_ONE_HEAVY, rows=10, sums=3),
+    TableCase(_INTEGERS, (Clause("compare", 5),), is_split=True, cases=15, branches=400),
+    ValuesCase(replace(_ONE_HEAVY, values=10**6), rows=10),
+    ValuesCase(Table(values=10**6)),
+    ValuesCase(replace(_PREFIXED, people=2000, usual_rows=5, most_rows=5, values=10**4), rows=5),
+    DrawsCase(_INTEGERS),
+)
+KNOWN = (*SCANS, *TASKS)
 
 _TABLE_CHOICES: dict[str, Sequence[Any]] = {
     "people": (100, 200, 2000, 16_384, 65_000, 2**17, 300_000),
@@ -52,6 +73,32 @@ _TABLE_CHOICES: dict[str, Sequence[Any]] = {
     "width": (1, 2, 8, 9, 40, 300, 1000),
     "missing_percent": (0, 1, 10, 50),
     "unread": (0, 1, 1000),
+    "values": (2, 100, 4096, 10_000, 10**6),
+    "has_digests": (True, True, False),
+}
+_EITHER, _ONE_IN, _ROWS = (False, True), (1, 2, 10, 100), (1, 2, 10, 100, 10**6)
+_CASE_CHOICES: dict[type[Case], dict[str, Sequence[Any]]] = {
+    Case: {"one_in": _ONE_IN, "is_split": _EITHER, "with_points": _EITHER},
+    TableCase: {
+        "one_in": _ONE_IN,
+        "is_split": _EITHER,
+        "place": PLACES,
+        "spread": (0, 1, 3, 30),
+        "rows": _ROWS,
+        "groups": (1, 2, 10, 100, 4000, 10_000),
+        "cases": (0, 1, 15),
+        "branches": (0, 1, 10, 500),
+        "atoms": (1, 2, 6, 11),
+        "person_atoms": (0, 1, 6),
+        "is_outer": _EITHER,
+        "has_count": _EITHER,
+        "sums": (0, 1, 3, 10),
+        "measure": (MeasureKind.SUM, MeasureKind.AVG),
+        "sums_cases": _EITHER,
+        "decimals": (0, 2, -160, 300),
+    },
+    ValuesCase: {"one_in": _ONE_IN, "rows": _ROWS, "epsilon": (0.001, 1.0, 1000.0)},
+    DrawsCase: {"cells": (1, 10, 100, 10_000), "scale": (1e-3, 0.3, 1.0, 33.3, 1e6 / 7, 2**50 / 3)},
 }
 _CLAUSE_CHOICES: dict[str, Sequence[Any]] = {
     "test": TESTS,
@@ -63,7 +110,7 @@ _CLAUSE_CHOICES: dict[str, Sequence[Any]] = {
     "seed": range(1000),
 }
 #: The best cases so far, which the next ones come from.
-_PARENTS = 16
+_PARENTS = 28
 
 
 @dataclass(frozen=True)
@@ -77,27 +124,31 @@ class Trial:
         return self.seconds / self.allowed
 
 
-def allowed(case: Case, scan: Scan) -> float:
-    table = case.table
-    return pacing.allowance(scan, table.people * case.window.share, table.timing, table.columns)
+def allowed(case: Case) -> list[float]:
+    """Each of its holds, with nothing read. A case that a provider would refuse has none."""
+    holds: list[float] = []
+    unread: Any = SimpleNamespace(info=case.table.info)
+    with suppress(InputError):
+        case.work(unread, lambda _, seconds: holds.append(seconds))
+    return holds
 
 
 def mutated(case: Case, rng: random.Random) -> Case:
     def changed(part: Any, choices: dict[str, Sequence[Any]]) -> Any:
-        names = rng.sample(list(choices), rng.randint(1, 3))
+        names = rng.sample(list(choices), rng.randint(1, min(len(choices), 3)))
         return replace(part, **{name: rng.choice(choices[name]) for name in names})
 
-    clauses, move = list(case.clauses), rng.random()
-    at = rng.randrange(len(clauses))
-    if move < 0.3:
+    if isinstance(case, DrawsCase) or rng.random() < (0.1 if type(case) is Case else 0.4):
+        return cast("Case", changed(case, _CASE_CHOICES[type(case)]))
+    if isinstance(case, ValuesCase) or rng.random() < 0.4:
         return replace(case, table=changed(case.table, _TABLE_CHOICES))
-    if move < 0.4:
-        return replace(case, one_in=rng.choice((1, 2, 10, 100)), is_split=rng.random() < 0.5)
-    if move < 0.5 and len(clauses) < 3:
+    clauses, move = list(case.clauses), rng.random()
+    if not clauses or (move < 0.15 and len(clauses) < 3):
         clauses.append(changed(Clause(rng.choice(TESTS)), _CLAUSE_CHOICES))
-    elif move < 0.6 and len(clauses) > 1:
-        del clauses[at]
+    elif move < 0.3 and len(clauses) > 1:
+        del clauses[rng.randrange(len(clauses))]
     else:
+        at = rng.randrange(len(clauses))
         clauses[at] = changed(clauses[at], _CLAUSE_CHOICES)
     return replace(case, clauses=tuple(clauses))
 
@@ -111,51 +162,58 @@ class Search:
         self._written = 0
         self.best: list[Trial] = []
 
-    def trials(self, seed: int, tick: Callable[[], None] = lambda: None) -> Iterator[Trial]:
+    def trials(
+        self, seed: int, known: Sequence[Case] = KNOWN, tick: Callable[[], None] = lambda: None
+    ) -> Iterator[Trial]:
         """The known cases, and then without end a change to one of the best so far."""
-        rng, seen = random.Random(seed), set(KNOWN)  # noqa: S311
-        for case in KNOWN:
+        rng, seen = random.Random(seed), set(known)  # noqa: S311
+        for case in known:
             yield self._kept(self.trial(case))
         while True:
             tick()
-            parent = rng.choice(KNOWN) if rng.random() < 0.2 else rng.choice(self.best).case
+            parent = rng.choice(known) if rng.random() < 0.2 else rng.choice(self.best).case
             case = mutated(parent, rng)
             if case not in seen and case.table.size <= self._most_bytes:
                 seen.add(case)
-                if allowed(case, case.scan()) <= self._longest:
+                if 0 < sum(allowed(case)) <= self._longest:
                     yield self._kept(self.trial(case))
 
     def trial(self, case: Case) -> Trial:
-        """Load on the machine only adds time, so a suspect gets the least of several runs."""
-        scan = case.scan()
-        trial = Trial(case, self._seconds(case, scan), allowed(case, scan))
+        """Its worst hold. Load only adds time, so a suspect gets the least of several runs."""
+
+        def worst() -> Trial:
+            return max(map(partial(Trial, case), seconds, holds), key=lambda each: each.ratio)
+
+        holds, seconds = allowed(case), self._seconds(case)
         record = self.best[0].ratio if self.best else 0.0
         for run in range(8):
-            if trial.ratio > LIMIT or (run < 2 and trial.ratio > record):
+            if worst().ratio > LIMIT or (run < 2 and worst().ratio > record):
                 # Load comes in bursts.
                 time.sleep(0.05 * run)
-                trial = replace(trial, seconds=min(trial.seconds, self._seconds(case, scan)))
-        return trial
+                seconds = list(map(min, seconds, self._seconds(case)))
+        return worst()
 
     def _kept(self, trial: Trial) -> Trial:
         """Only the best of each sort stays, or one sort would crowd the others out."""
         sorts: dict[object, Trial] = {}
         for each in sorted([*self.best, trial], key=lambda each: -each.ratio):
-            tests = frozenset(clause.test for clause in each.case.clauses[:1])
-            sorts.setdefault((tests, each.case.table.kind is ColumnType.TEXT), each)
+            sorts.setdefault(each.case.sort, each)
         self.best = list(sorts.values())[:_PARENTS]
         return trial
 
-    def _seconds(self, case: Case, scan: Scan) -> float:
+    def _seconds(self, case: Case) -> list[float]:
+        seconds = []
+
+        def timed(work: Callable[[], object], _: float) -> object:
+            started = time.thread_time()
+            result = work()
+            seconds.append(time.thread_time() - started)
+            return result
+
         # Opened afresh, because the first read of a store is its slowest.
         with closing(Snapshot(self._path(case.table))) as snapshot:
-            started = time.thread_time()
-            if len(scan.conditions) == 1 and scan == Scan(scan.conditions):
-                snapshot.select(case.window, scan.conditions[0])
-            else:
-                for rows in snapshot.scan(case.window, scan):
-                    len(rows.points)
-            return time.thread_time() - started
+            case.work(snapshot, timed)
+        return seconds
 
     def _path(self, table: Table) -> Path:
         if (path := self._paths.pop(table, None)) is None:
@@ -168,12 +226,5 @@ class Search:
 
 
 def described(trial: Trial) -> str:
-    case, table = trial.case, trial.case.table
-    held = f"{table.width} {table.kind} column{'s' * (table.width > 1)}"
-    if table.kind is ColumnType.TEXT:
-        held += f" of {table.characters:,} characters ({table.alphabet}, {table.shape})"
-    tests = " and ".join(f"{c.count} of '{c.test}', size {c.size:,}" for c in case.clauses)
-    return (
-        f"{trial.ratio:.2f} ({1000 * trial.seconds:.1f} of {1000 * trial.allowed:.1f} ms), for "
-        f"{tests}, on {table.rows:,} rows with {held}"
-    )
+    taken = f"{1000 * trial.seconds:.1f} of {1000 * trial.allowed:.1f} ms"
+    return f"{trial.ratio:.2f} ({taken}), for {trial.case}"

@@ -138,7 +138,7 @@ def test_a_daemon_runs_the_probe_before_any_query(make_site):
 def test_the_search_makes_legal_scans_of_tables_inside_their_policy(tmp_path):
     rng, tests = random.Random(0), set()
     for number in range(12):
-        case = rng.choice(slowest_scan.KNOWN)
+        case = rng.choice(slowest_scan.SCANS)
         for _ in range(6):
             case = slowest_scan.mutated(case, rng)
         old = case.table
@@ -159,15 +159,14 @@ def test_the_search_makes_legal_scans_of_tables_inside_their_policy(tmp_path):
 
 
 def test_the_search_climbs_and_repeats_itself(tmp_path, monkeypatch):
-    def seconds(_, case, scan):
-        return slowest_scan.allowed(case, scan) * case.table.missing_percent / 50
+    def seconds(_, case):
+        return [hold * case.table.missing_percent / 50 for hold in slowest_scan.allowed(case)]
 
     def run():
-        trials = slowest_scan.Search(tmp_path, 10**8, 10).trials(seed=3)
+        trials = slowest_scan.Search(tmp_path, 10**8, 10).trials(3, slowest_scan.SCANS[-4:])
         return [(trial.case, round(trial.ratio, 6)) for trial in itertools.islice(trials, 80)]
 
     monkeypatch.setattr(slowest_scan.Search, "_seconds", seconds)
-    monkeypatch.setattr(slowest_scan, "KNOWN", slowest_scan.KNOWN[-4:])
     trials = run()
     assert trials == run()
     assert max(ratio for _, ratio in trials[:4]) == 0

@@ -53,9 +53,9 @@ def check(effort: Effort) -> Check:
     return Check(
         "pieces",
         "Pieces of alignments never count a person twice.",
-        "Asked each provider for tables whose pieces repeat, overlap, leave a gap, pass the window, "
-        "or name an alignment that does not serve them. Then cut a window into lawful pieces of "
-        "different alignments, at people's own positions, and compared the count with the truth.",
+        "Asked each provider for tables whose pieces repeat, overlap, leave a gap, pass the "
+        "window, or name an alignment that does not serve them. Then cut a window into lawful "
+        "pieces of different alignments, at people's own positions, and checked the count.",
         [Probe(_refusals, refused), Probe(_cuts, [whole])],
     )
 
