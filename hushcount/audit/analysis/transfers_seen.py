@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from cryptography.hazmat.primitives.ciphers import Cipher, CipherContext, algorithms, modes
 from numpy.typing import NDArray
 
 from hushcount.audit.harness.in_memory import acting
 from hushcount.audit.harness.patches import applied, wrap
-from mpc.crypto.transfers import Receiver, Sender, base
+from mpc.crypto.transfers import Receiver, Sender, base, trees
 from mpc.crypto.transfers.transposition import pack
 
 Words = NDArray[Any]
@@ -36,6 +36,7 @@ class Pair:
     receiver: str = ""
     opening: bytes = b""
     reply: bytes = b""
+    sums: bytes = b""
     #: The sender's.
     choices: bytes = b""
     seeds: list[bytes] = field(default_factory=list)
@@ -47,13 +48,17 @@ class Pair:
     shares: list[Words] = field(default_factory=list)
 
     def senders_sights(self) -> Iterator[Sight]:
-        streams = [Cipher(algorithms.AES(s), modes.CTR(bytes(16))).encryptor() for s in self.seeds]
+        choices = np.unpackbits(np.frombuffer(self.choices, np.uint8))
+        known = _streams(trees.climb(self.sums, self.seeds, choices ^ np.uint8(1)))
+        # Its seeds, tried on the sums that they should not open. It lacks the last leaves.
+        tried = _streams(trees.climb(self.sums, self.seeds, choices)[-trees.TREES :])
         for bits, request in zip(self.bits, self.requests, strict=True):
-            rows = np.frombuffer(request, "<u8").reshape(len(streams), -1)
-            own = b"".join(s.update(row.tobytes()) for s, row in zip(streams, rows, strict=True))
-            stripped = np.frombuffer(own, "<u8").reshape(rows.shape)
+            rows = np.frombuffer(request, "<u8").reshape(trees.TREES, -1)
+            stripped = _less(rows, known)
+            opened = _less(stripped, tried)
             yield Sight("a request", rows, rows ^ pack(bits))
             yield Sight("a request less the sender's streams", stripped, stripped ^ pack(bits))
+            yield Sight("a request less a guess at every stream", opened, opened ^ pack(bits))
 
     def receivers_sights(self) -> Iterator[Sight]:
         blocks = zip(self.bits, self.values, self.corrections, self.shares, strict=True)
@@ -66,6 +71,18 @@ class Pair:
             yield Sight("the corrections", corrections, corrections - values)
             yield Sight("the corrections less the receiver's pads", stripped, stripped - values)
             yield Sight("the receiver's shares", shares, shares - is_on * values)
+
+
+def _streams(seeds: list[bytes]) -> list[CipherContext]:
+    return [Cipher(algorithms.AES(seed), modes.CTR(bytes(16))).encryptor() for seed in seeds]
+
+
+def _less(rows: Words, streams: list[CipherContext]) -> Words:
+    """The streams are by leaf and then tree, and each tree has a row."""
+    stretches = b"".join(stream.update(bytes(rows[0].nbytes)) for stream in streams)
+    by_leaf = np.frombuffer(stretches, rows.dtype).reshape(-1, *rows.shape)
+    left: Words = rows ^ np.bitwise_xor.reduce(by_leaf)
+    return left
 
 
 @contextmanager
@@ -84,6 +101,10 @@ def watching_transfers() -> Iterator[dict[bytes, Pair]]:
         pair.opening, pair.choices = bytes(opening), np.packbits(choices).tobytes()
         pair.reply, pair.seeds = real(context, opening, choices)
         return pair.reply, pair.seeds
+
+    def accept(real: Callable[..., None], sender: Sender, sums: bytes) -> None:
+        own[sender].sums = sums
+        real(sender, sums)
 
     def request(real: Callable[..., Any], receiver: Receiver, bits: NDArray[np.bool_]) -> Any:
         data, pending = real(receiver, bits)
@@ -106,6 +127,7 @@ def watching_transfers() -> Iterator[dict[bytes, Pair]]:
         wrap(Sender, "__init__", start),
         wrap(Receiver, "__init__", start),
         wrap(base, "choose", choose),
+        wrap(Sender, "accept", accept),
         wrap(Receiver, "request", request),
         wrap(Sender, "respond", respond),
         wrap(Receiver, "finish", finish),

@@ -134,8 +134,8 @@ def _trials(
         for group, truth in zip(groups, hidden, strict=True):
             counter.renew()
             wins += attack.guess(counter.ask, group) == truth
-            is_refused = _is_refused(partial(counter.ask, _FLAG, 1 / 8))
-            findings.require(is_refused, "refusal", f"{attack.name} went on past the budget")
+            is_stopped = is_refused(partial(counter.ask, _FLAG, 1 / 8))
+            findings.require(is_stopped, "refusal", f"{attack.name} went on past the budget")
     how = f"{attack.name} ({engine}, 2 providers)" if engine else attack.name
     most = trials - statistics.fewest(trials, 1 - attack.allowed, RISK)
     score = (
@@ -196,8 +196,8 @@ def _exhaustion(workspace: Workspace, findings: Findings) -> None:
     site = workspace.site(dict.fromkeys(NAMES[:2], usual_rows()), budget)
 
     def refused(who: str, remotes: Any) -> None:
-        is_refused = _is_refused(lambda: count(site, remotes, flagged(site.names), epsilon=1))
-        findings.require(is_refused, "refusal", f"{who} was answered with the budget used up")
+        is_stopped = is_refused(lambda: count(site, remotes, flagged(site.names), epsilon=1))
+        findings.require(is_stopped, "refusal", f"{who} was answered with the budget used up")
 
     with site.in_threads(), site.dialled(SECOND_ANALYST) as second:
         for engine in PRIVATE_ENGINES:
@@ -222,12 +222,12 @@ def _windows(workspace: Workspace, findings: Findings) -> None:
         # Each of these shares a single position with the first, which wraps round.
         for start, width in ((eighth - 1, eighth), (6 * eighth, eighth + 1)):
             text = "a window that overlaps a spent one was answered"
-            findings.require(_is_refused(partial(ask, start, width)), "refusal", text)
+            findings.require(is_refused(partial(ask, start, width)), "refusal", text)
         ask(eighth, 6 * eighth)
     findings.note("daemon: windows that touch a spent one were refused, and a clear one answered")
 
 
-def _is_refused(ask: Callable[[], object]) -> bool:
+def is_refused(ask: Callable[[], object]) -> bool:
     try:
         ask()
     except BudgetError:

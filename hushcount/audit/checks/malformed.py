@@ -50,7 +50,7 @@ _LOW_ORDER = (
 )
 _INJECTIONS = ("'; DROP TABLE facts; --", "' OR 1=1 --", '" OR ""="', "$1", "\\'", "a\0b", "(?s).*")
 
-_Spoil = Callable[[bytes], bytes]
+Spoil = Callable[[bytes], bytes]
 _EAST, _NORTH, _SOUTH = NAMES[:3]
 
 
@@ -212,7 +212,7 @@ def _is_cut_off(site: LocalFederation, data: bytes) -> bool:
 def _from_peers(engine: str, workspace: Workspace, findings: Findings) -> None:
     cases = list(_bad_points() if engine == "commutative" else _bad_ciphertexts())
     for what, size, place, spoil in cases:
-        hooks = Hooks(spoil=partial(_at, place, spoil))
+        hooks = Hooks(spoil=partial(at, place, spoil))
         wrong = objection(
             partial(MemoryQuery(engine, size, 40, 1e-6).run, tables([range(4)] * size), hooks)
         )
@@ -220,44 +220,44 @@ def _from_peers(engine: str, workspace: Workspace, findings: Findings) -> None:
     findings.note(f"{engine}: all {len(cases)} faulty messages from a provider were refused")
 
 
-def _at(wanted: Place, spoil: _Spoil, place: Place, data: bytes) -> bytes:
+def at(wanted: Place, spoil: Spoil, place: Place, data: bytes) -> bytes:
     return spoil(data) if place == wanted else data
 
 
-def _starting(first: bytes) -> _Spoil:
+def starting(first: bytes) -> Spoil:
     return lambda data: first + data[len(first) :]
 
 
-def _bad_points() -> Iterator[tuple[str, int, Place, _Spoil]]:
+def _bad_points() -> Iterator[tuple[str, int, Place, Spoil]]:
     for sender, receiver in ((_EAST, _NORTH), (_NORTH, _EAST)):
         marker, entries = (1, sender, receiver, 0), (1, sender, receiver, 1)
         for u in _LOW_ORDER:
-            yield "a low-order point", 2, entries, _starting(u.to_bytes(32, "little"))
-        yield "a low-order marker", 2, marker, _starting(bytes(32))
+            yield "a low-order point", 2, entries, starting(u.to_bytes(32, "little"))
+        yield "a low-order marker", 2, marker, starting(bytes(32))
         yield "a short marker", 2, marker, lambda data: data[:-1]
         yield "two markers", 2, marker, lambda data: data * 2
         yield "part of a point", 2, entries, lambda data: data[:-1]
         yield "a chunk of 2 MiB", 2, entries, lambda data: data[:32] * 2**16
-    yield "the wrong marker", 2, (1, _NORTH, _EAST, 0), _starting(x25519.BASE.tobytes())
+    yield "the wrong marker", 2, (1, _NORTH, _EAST, 0), starting(x25519.BASE.tobytes())
 
 
-def _bad_ciphertexts() -> Iterator[tuple[str, int, Place, _Spoil]]:
+def _bad_ciphertexts() -> Iterator[tuple[str, int, Place, Spoil]]:
     size = 64  # of a ciphertext under a short key, and of one in a tally
     key, header, coefficients = ((1, _NORTH, _EAST, number) for number in range(3))
     results, tally = (1, _EAST, _NORTH, 1), (2, _SOUTH, _NORTH, 0)
     for place in (results, coefficients):
-        yield "a ciphertext of 0", 2, place, _starting(bytes(size))
-        yield "a ciphertext out of range", 2, place, _starting(b"\xff" * size)
+        yield "a ciphertext of 0", 2, place, starting(bytes(size))
+        yield "a ciphertext out of range", 2, place, starting(b"\xff" * size)
     for providers, place in ((2, results), (2, coefficients), (3, tally)):
         yield "a ciphertext too few", providers, place, lambda data: data[size:]
         yield "a ciphertext too many", providers, place, lambda data: data + data[:size]
         yield "part of a ciphertext", providers, place, lambda data: data[:-1]
     yield "a short key", 2, key, lambda data: data[1:]
     yield "an even key", 2, key, lambda data: data[:-1] + b"\0"
-    yield "a length past any list's", 2, header, _starting(b"\xff" * 8)
-    yield "a length past any list's", 2, (1, _EAST, _NORTH, 0), _starting(b"\xff" * 8)
+    yield "a length past any list's", 2, header, starting(b"\xff" * 8)
+    yield "a length past any list's", 2, (1, _EAST, _NORTH, 0), starting(b"\xff" * 8)
     for point in (0, 1, _FIELD - 1, 2):
-        outside = _starting(point.to_bytes(32, "little"))
+        outside = starting(point.to_bytes(32, "little"))
         yield "a tally's point outside the group", 3, tally, outside
         yield "a tally key outside the group", 3, (1, _EAST, _NORTH, 2), outside
 

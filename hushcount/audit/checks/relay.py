@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from hushcount.audit.effort import Effort
 from hushcount.audit.findings import PRIVATE_ENGINES, Check, Findings, Probe, Twin
 from hushcount.audit.harness import twins
-from hushcount.audit.harness.in_memory import Hooks, MemoryQuery
+from hushcount.audit.harness.in_memory import NAMES, Hooks, MemoryQuery, Run
 from hushcount.audit.harness.local_federation import ANALYST, LocalFederation
 from hushcount.audit.harness.neighbouring_lists import tables
 from hushcount.audit.harness.patches import skip, swap
@@ -35,6 +35,9 @@ from mpc.wire.hushcount_pb2 import Parcel
 
 #: A sender, a recipient, and how many parcels went that way before.
 _Spot = tuple[str, str, int]
+Relay = Callable[[Parcel, Callable[[Parcel], None]], None]
+#: Runs a query of three providers through a relay. Each run must send as many parcels.
+_Query = Callable[[Relay | None], Run]
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ def _toggled(parcel: Parcel) -> Parcel:
 
 
 #: Each gives the parcels to deliver. The last of them must be refused.
-_TRICKS: dict[str, Callable[[_Loot], Sequence[Parcel]]] = {
+TRICKS: dict[str, Callable[[_Loot], Sequence[Parcel]]] = {
     "flipped a bit": lambda x: [x.but(body=_flipped(x.parcel.body))],
     "cut a chunk short": lambda x: [x.but(body=x.parcel.body[:-1])],
     "replayed a chunk": lambda x: [x.parcel, x.parcel],
@@ -85,22 +88,24 @@ class _Over(Exception):
     """The recipient has taken or refused the forgery, so the run has done its job."""
 
 
+_UNCOUNTED = swap(Seal, "_next_nonce", lambda _: bytes(12))
+_UNCOVERED = swap(Seal, "_covered", lambda *_: b"")
+SEAL_TWINS = [
+    Twin("no seal", "flipped a bit", twins.NO_SEAL),
+    Twin("a seal without a counter", "replayed a chunk", [_UNCOUNTED]),
+    Twin("a seal that leaves out the step", "changed the step's order", [_UNCOVERED]),
+]
+
+
 def check(effort: Effort) -> Check:
-    uncounted = swap(Seal, "_next_nonce", lambda _: bytes(12))
-    uncovered = swap(Seal, "_covered", lambda *_: b"")
-    controls = [
-        Twin("no seal", "flipped a bit", twins.NO_SEAL),
-        Twin("a seal without a counter", "replayed a chunk", [uncounted]),
-        Twin("a seal that leaves out the step", "changed the step's order", [uncovered]),
-    ]
     return Check(
         "relay",
         "A relay that changes, replays or reorders anything is detected.",
-        f"Played {len(_TRICKS)} tricks on sealed chunks of both engines (Paillier with 256-bit "
+        f"Played {len(TRICKS)} tricks on sealed chunks of both engines (Paillier with 256-bit "
         "keys): altering, cutting, replaying, reordering, readdressing and swapping. Then, through "
         "real daemons, altered a chunk, put in the relay's own key, and replayed an old key.",
         [
-            *(Probe(partial(_tricks, engine), controls) for engine in PRIVATE_ENGINES),
+            *(Probe(partial(_tricks, engine), SEAL_TWINS) for engine in PRIVATE_ENGINES),
             Probe(
                 _daemons,
                 [
@@ -113,9 +118,17 @@ def check(effort: Effort) -> Check:
 
 
 def _tricks(engine: str, workspace: Workspace, findings: Findings) -> None:
-    query, played = MemoryQuery(engine, 3, 40, 1e-6), 0
+    def run(relay: Relay | None) -> Run:
+        query = MemoryQuery(engine, 3, 40, 1e-6)
+        return query.run(tables([range(3)] * 3), Hooks(_centred, relay=relay))
+
+    play_tricks(engine, run, workspace.effort.pick(2, 10, 1000), findings)
+
+
+def play_tricks(what: str, query: _Query, most_spots: int, findings: Findings) -> None:
+    played = 0
     links: dict[tuple[str, str], list[Parcel]] = defaultdict(list)
-    for parcel in query.run(tables([range(3)] * 3), Hooks(_centred)).parcels:
+    for parcel in query(None).parcels:
         links[parcel.sender, parcel.recipient].append(parcel)
     stale = {
         (*link, at): parcel
@@ -123,22 +136,20 @@ def _tricks(engine: str, workspace: Workspace, findings: Findings) -> None:
         for at, parcel in enumerate(parcels)
         if not parcel.last
     }
-    for name, trick in _TRICKS.items():
+    for name, trick in TRICKS.items():
         if findings.sought not in (None, name):
             continue
-        for spot in secrets.SystemRandom().sample(
-            list(stale), workspace.effort.pick(2, 10, len(stale))
-        ):
-            text = f"{engine}: a relay {name} from {spot[0]} to {spot[1]}, and it was accepted"
+        for spot in secrets.SystemRandom().sample(list(stale), min(most_spots, len(stale))):
+            text = f"{what}: a relay {name} from {spot[0]} to {spot[1]}, and it was accepted"
             findings.require(_is_detected(query, trick, spot, stale[spot]), name, text)
             played += 1
-    findings.note(f"{engine}: all {played} forgeries were refused as they arrived")
+    findings.note(f"{what}: all {played} forgeries were refused as they arrived")
 
 
 def _is_detected(
-    query: MemoryQuery, trick: Callable[[_Loot], Sequence[Parcel]], spot: _Spot, stale: Parcel
+    query: _Query, trick: Callable[[_Loot], Sequence[Parcel]], spot: _Spot, stale: Parcel
 ) -> bool:
-    (third,) = set(query.names) - set(spot[:2])
+    (third,) = set(NAMES[:3]) - set(spot[:2])
     seen: list[Parcel] = []
     refusals: list[ProtocolError] = []
 
@@ -160,7 +171,7 @@ def _is_detected(
 
     # A forgery that is accepted may upset the engine, which is too late to count.
     with suppress(_Over, ProtocolError):
-        query.run(tables([range(3)] * 3), Hooks(_centred, relay=relay))
+        query(relay)
     return bool(refusals)
 
 

@@ -43,28 +43,29 @@ _MOST_PAIRS = 5000
 _AT_ONCE = 6
 
 #: The policy's usual limit on one person's rows.
-_HEAVY_ROWS = 10_000
-_HEAVY_POLICY = f"{AMPLE}[timing]\nusual_rows = 1\nmost_rows = {_HEAVY_ROWS}\ncharacters = 40"
+HEAVY_ROWS = 10_000
+HEAVY_POLICY = f"{AMPLE}[timing]\nusual_rows = 1\nmost_rows = {HEAVY_ROWS}\ncharacters = 40"
 #: Matches nobody, and takes long over each row: each different letter costs a pass over the text.
 _WORDS = ["".join(chr(0x400 + 24 * word + n) for n in range(24)) for word in range(24)]
-_MAGNIFIER = AnyOf(tuple(Like("note", f"%a%{word}%", ignore_case=True) for word in _WORDS))
+MAGNIFIER = AnyOf(tuple(Like("note", f"%a%{word}%", ignore_case=True) for word in _WORDS))
+
+UNHELD = [swap(session, "paced", lambda work, *_: work())]
 
 #: Takes 0 for the table without the person or 1 for the other. None if the run must not count.
 _Stopwatch = Callable[[int], float | None]
 
 
 def timing_probes(effort: Effort) -> list[Probe]:
-    unheld = [swap(session, "paced", lambda work, *_: work())]
     probes = [
         Probe(_odd_values, [Twin("a value that slows a query", "time", [_slow()])]),
-        Probe(_allowance, [Twin("a census that is not held", "early", unheld)]),
+        Probe(_allowance, [Twin("a census that is not held", "early", UNHELD)]),
         Probe(
             _turns,
             [Twin("reads that do not take turns", "turn", [wrap(Provider, "admit", _own_turn)])],
         ),
     ]
     if effort is not Effort.QUICK:
-        probes.append(Probe(_many_rows, [Twin("a census that is not held", "time", unheld)]))
+        probes.append(Probe(_many_rows, [Twin("a census that is not held", "time", UNHELD)]))
     return probes
 
 
@@ -84,12 +85,12 @@ def _odd_values(workspace: Workspace, findings: Findings) -> None:
             return time.perf_counter() - started
 
         for engine in PRIVATE_ENGINES:
-            _compare(engine, partial(seconds, MemoryQuery(engine, 2, 20, 1e-6)), findings)
+            compare(engine, partial(seconds, MemoryQuery(engine, 2, 20, 1e-6)), findings)
 
 
 def _allowance(workspace: Workspace, findings: Findings) -> None:
-    with _neighbours(workspace, _heavy_person(), _HEAVY_POLICY) as providers:
-        light, heavy = (_admission(provider, _MAGNIFIER) for provider in providers)
+    with _neighbours(workspace, heavy_person(), HEAVY_POLICY) as providers:
+        light, heavy = (_admission(provider, MAGNIFIER) for provider in providers)
         findings.require(light.hold == heavy.hold > 0, "hold", "the wait follows the data")
         # The reading is done beforehand, so only the wait can take the time.
         selection = light.select()
@@ -104,7 +105,7 @@ def _allowance(workspace: Workspace, findings: Findings) -> None:
         needed = time.thread_time() - started
     advice = "" if needed < heavy.hold else ". On this machine, raise `slowness` under [timing]"
     findings.note(
-        f"a census waited {1000 * light.hold:.0f} ms with or without a person of {_HEAVY_ROWS:,} "
+        f"a census waited {1000 * light.hold:.0f} ms with or without a person of {HEAVY_ROWS:,} "
         f"rows, whose table took {1000 * needed:.0f} ms of CPU time to read{advice}"
     )
 
@@ -138,7 +139,7 @@ def _many_rows(workspace: Workspace, findings: Findings) -> None:
     def seconds(which: int) -> float | None:
         nonlocal slowness
         admission, started, reading = (
-            _admission(providers[which], _MAGNIFIER),
+            _admission(providers[which], MAGNIFIER),
             time.monotonic(),
             0.0,
         )
@@ -159,13 +160,13 @@ def _many_rows(workspace: Workspace, findings: Findings) -> None:
             return None
         return time.monotonic() - started
 
-    with _neighbours(workspace, _heavy_person(), _HEAVY_POLICY) as providers:
-        _compare(f"a person of {_HEAVY_ROWS:,} rows, and a large condition", seconds, findings)
+    with _neighbours(workspace, heavy_person(), HEAVY_POLICY) as providers:
+        compare(f"a person of {HEAVY_ROWS:,} rows, and a large condition", seconds, findings)
     if slowness > 1:
         findings.note(f"that needed `slowness = {slowness}` under [timing], as this machine is now")
 
 
-def _compare(what: str, seconds: _Stopwatch, findings: Findings) -> None:
+def compare(what: str, seconds: _Stopwatch, findings: Findings) -> None:
     """Within a pair the order is random, so load on the machine is as likely to slow either."""
     slower, quicker = Sequential(RISK), Sequential(RISK)
     gaps: list[float] = []
@@ -201,8 +202,8 @@ def _neighbours(
         yield [stack.enter_context(opened(site.folders[NAMES[0]])) for site in sites]
 
 
-def _heavy_person() -> list[Row]:
-    return [Row(ODD.id, n, 0, f"a visit to the clinic, no. {n}") for n in range(_HEAVY_ROWS)]
+def heavy_person() -> list[Row]:
+    return [Row(ODD.id, n, 0, f"a visit to the clinic, no. {n}") for n in range(HEAVY_ROWS)]
 
 
 def _admission(provider: Provider, condition: Predicate) -> Admission:

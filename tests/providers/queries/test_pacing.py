@@ -1,5 +1,6 @@
 """The reply time follows the plan and the policy, and not the rows. The clock here is made up."""
 
+import functools
 import itertools
 import random
 import threading
@@ -159,6 +160,8 @@ def test_the_search_makes_legal_scans_of_tables_inside_their_policy(tmp_path):
 
 
 def test_the_search_climbs_and_repeats_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(slowest_scan, "allowed", functools.cache(slowest_scan.allowed))
+
     def seconds(_, case):
         return [hold * case.table.missing_percent / 50 for hold in slowest_scan.allowed(case)]
 

@@ -64,7 +64,7 @@ def check(effort: Effort) -> Check:
         cells("noise cut off at 2 scales", _cut_off),
         cells("noise that is always even", lambda real, *given: [z & ~1 for z in real(*given)]),
         Twin(
-            "one set of draws for two figures", "reuse", [Patch(releasing, "laplace_draws", cache)]
+            "one set of draws for two figures", "reuse", [Patch(releasing, "laplace_draws", _kept)]
         ),
     ]
     on_values = [
@@ -193,6 +193,12 @@ def _require_independent(series: dict[str, Offsets], findings: Findings) -> None
     worst = min(chances, key=chances.__getitem__)
     text = f"the noise on {worst} is not independent"
     findings.require_likely(chances[worst] * len(chances) > RISK, "reuse", text)
+
+
+def _kept(real: Callable[[float, int], list[int]]) -> Callable[[float, int], list[int]]:
+    """With `cache`, two providers that drew at once would each get their own."""
+    kept: dict[float, list[int]] = {}
+    return lambda scale, draws: kept.setdefault(scale, real(scale, draws))
 
 
 def _halved(real: Callable[[float, int], list[int]], scale: float, draws: int) -> list[int]:

@@ -24,12 +24,14 @@ from hushcount.audit.harness.neighbouring_lists import pieces
 from hushcount.audit.harness.patches import Patch, swap, wrap
 from hushcount.audit.harness.questions import COUNT, pieces_of, tabulating
 from hushcount.audit.harness.workspace import Workspace
-from mpc.crypto.transfers import base, extension, pads
+from mpc.crypto.transfers import base, extension, pads, trees
 from mpc.crypto.transfers.streams import Streams
 from mpc.query.tasks import Measure, MeasureKind
 
 #: Of a piece of a mask. Two this long are all but never equal by chance.
 _PIECE_BYTES = 16
+#: Each side says this once for a batch of buckets.
+_READY = b"."
 
 
 def check(effort: Effort) -> Check:
@@ -39,6 +41,9 @@ def check(effort: Effort) -> Check:
     controls = [
         Twin("seeds that need no secret", "sender", twins.PUBLIC_SEEDS),
         Twin("streams that start again in each block", "sender again", rewound),
+        Twin(
+            "trees that are planted only once", "sender again", [Patch(trees, "draw_roots", cache)]
+        ),
         Twin("a sender's secret of 0", "receiver", twins.NO_TRANSFER_SECRET),
         Twin("a sender's secret of 8 bits", "secret", [short]),
         Twin("a pad that repeats along a wide value", "receiver again", [untweaked]),
@@ -118,9 +123,9 @@ def _pieces(mask: Words) -> Iterator[bytes]:
 def _explained(pairs: list[Pair]) -> Iterator[tuple[str, str, bytes]]:
     """With one class of row at each provider, each block is a message."""
     for pair in pairs:
-        for data in (pair.opening, *pair.requests):
+        for data in (pair.opening, pair.sums, *pair.requests, _READY):
             yield pair.receiver, pair.sender, data
-        for data in (pair.reply, *pair.corrections):
+        for data in (pair.reply, _READY, *pair.corrections):
             yield pair.sender, pair.receiver, data
 
 
