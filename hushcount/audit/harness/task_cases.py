@@ -105,7 +105,8 @@ class TableCase(Case):
             slots = Slots(people * self.spread, own.astype("<u4"))
             file = SimpleNamespace(contents=SimpleNamespace(level=level), slots=lambda _: slots)
         total = np.zeros((len(made.tallies), task.cells), made.word)
-        take = partial(product.add_alone, total) if self.place == "alone" else [].append
+        kept: list[object] = []
+        take = partial(product.add_alone, total) if self.place == "alone" else kept.append
         work: Any = _Work(_source(self, snapshot), request, ())
         read: Any = _unopened(TableSession, plan, hold)._read
         read(work, EntryMaker(request, task, made, _OWN), part, file, take)

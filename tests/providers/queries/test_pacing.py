@@ -1,6 +1,5 @@
 """The reply time follows the plan and the policy, and not the rows. The clock here is made up."""
 
-import functools
 import itertools
 import random
 import threading
@@ -160,8 +159,6 @@ def test_the_search_makes_legal_scans_of_tables_inside_their_policy(tmp_path):
 
 
 def test_the_search_climbs_and_repeats_itself(tmp_path, monkeypatch):
-    monkeypatch.setattr(slowest_scan, "allowed", functools.cache(slowest_scan.allowed))
-
     def seconds(_, case):
         return [hold * case.table.missing_percent / 50 for hold in slowest_scan.allowed(case)]
 
@@ -170,6 +167,7 @@ def test_the_search_climbs_and_repeats_itself(tmp_path, monkeypatch):
         return [(trial.case, round(trial.ratio, 6)) for trial in itertools.islice(trials, 80)]
 
     monkeypatch.setattr(slowest_scan.Search, "_seconds", seconds)
+    monkeypatch.setattr(slowest_scan, "time", SimpleNamespace(sleep=lambda _: None))
     trials = run()
     assert trials == run()
     assert max(ratio for _, ratio in trials[:4]) == 0

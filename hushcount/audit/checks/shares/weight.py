@@ -145,7 +145,8 @@ def _table(what: str, workspace: Workspace, findings: Findings) -> None:
         after = run(worlds[victim])
         moves = np.abs(after.totals - before.totals).sum(axis=1).tolist()
         loss = sum(d / Fraction(s) for d, s in zip(moves, after.scales[victim], strict=True))
-        shares.append(_judged(f"{what}, at {victim}", loss, after.spent[victim].epsilon, findings))
+        charged = after.spent[victim].epsilon
+        shares.append(_judged(f"{what}, at {victim}", Fraction(loss), charged, findings))
     _require_tight(what, max(shares), findings)
 
 
