@@ -16,13 +16,17 @@ from hushcount.party.folder import Folder
 from hushcount.trial.daemons import free_addresses, running
 from providers.loading import LoadOptions, load
 
-TABLE = """\
+CLINIC = """\
 id,town,age,height,born,seen,insured
 007,Zürich,34,1.75,1990-02-28,2024-05-01 08:30:00,true
 7,Oslo,61,1.62,1963-11-03,2024-05-02 17:45:10,false
 7,Bergen,61,1.62,1963-11-03,2024-06-09 09:00:00,false
 Zoë,,,,,,
 """
+
+#: Enough people for both values to be found. Two are the clinic's too.
+LAB = "id,blood\n007,A\nZoë,O\n" + "".join(f"L{n},{'AO'[n % 2]}\n" for n in range(600))
+TABLES = {"clinic": CLINIC, "lab": LAB}
 
 #: So that no sample expires.
 DAYS = 36500
@@ -31,30 +35,37 @@ DAYS = 36500
 def write_sample(target: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
-        clinic, ada = Folder(root / "clinic"), Folder(root / "ada")
+        providers = {name: Folder(root / name) for name in TABLES}
+        ada = Folder(root / "ada")
+        addresses = free_addresses([None] * len(providers))
         parties = [
-            enrolment.init(clinic, "clinic", *free_addresses([None]), DAYS),
-            enrolment.init(ada, "ada", None, DAYS),
+            enrolment.init(folder, name, address, DAYS)
+            for (name, folder), address in zip(providers.items(), addresses, strict=True)
         ]
+        parties.append(enrolment.init(ada, "ada", None, DAYS))
         federation = enrolment.federate(parties, population=100_000)
-        for folder in (clinic, ada):
+        for folder in (*providers.values(), ada):
             enrolment.join(folder, federation)
-        (root / "table.csv").write_text(TABLE, "utf-8")
-        load(
-            str(root / "table.csv"),
-            clinic.store_path,
-            LoadOptions(("id",)),
-            salt=federation.salt,
-            id_rule=federation.id_rule,
-        )
-        with running([clinic]), hushcount.connect(ada.path) as connected:
+        for name, folder in providers.items():
+            (root / "table.csv").write_text(TABLES[name], "utf-8")
+            load(
+                str(root / "table.csv"),
+                folder.store_path,
+                LoadOptions(("id",)),
+                salt=federation.salt,
+                id_rule=federation.id_rule,
+            )
+        with running(list(providers.values())), hushcount.connect(ada.path) as connected:
             connected.count("clinic.age > 40", epsilon=0.5, error=0)
             connected.count("clinic.insured", epsilon=2, error="10%")
-        for folder in (clinic, ada):
+            connected.query("SELECT lab.blood, COUNT(*) FROM lab GROUP BY 1", epsilon=2, error=0)
+            connected.align(epsilon=1)
+        for folder in (*providers.values(), ada):
             skipped = shutil.ignore_patterns("serve.*", "*-journal", "store.*", ".*")
             shutil.copytree(folder.path, target / folder.path.name, ignore=skipped)
-        packed = gzip.compress(clinic.store_path.read_bytes(), mtime=0)
-        (target / "clinic" / "store.duckdb.gz").write_bytes(packed)
+        for name, folder in providers.items():
+            packed = gzip.compress(folder.store_path.read_bytes(), mtime=0)
+            (target / name / "store.duckdb.gz").write_bytes(packed)
 
 
 if __name__ == "__main__":

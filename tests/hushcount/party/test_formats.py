@@ -2,7 +2,7 @@
 
 import gzip
 import shutil
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
 import pytest
@@ -23,18 +23,46 @@ from tests.conftest import ROOT
 SAMPLES = sorted((ROOT / "tests" / "formats").iterdir())
 
 
-@pytest.fixture(params=SAMPLES, ids=lambda path: path.name)
-def sample(request, tmp_path):
-    shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
-    clinic, ada = Folder(tmp_path / "clinic"), Folder(tmp_path / "ada")
-    clinic.store_path.write_bytes(gzip.decompress((clinic.path / "store.duckdb.gz").read_bytes()))
-    for folder in (clinic, ada):
-        folder.key_path.chmod(0o600)  # git keeps no modes
-    return clinic, ada
+#: The least and the most that the clinic has left, by sample.
+BUDGET_LEFT = {"1": (7.5, 9.5), "2": (6.5, 8.5)}
 
 
-def test_people_are_where_a_new_load_would_put_them(sample):
-    clinic, _ = sample
+def unpacked(sample, target):
+    shutil.copytree(sample, target, dirs_exist_ok=True)
+    for packed in target.glob("*/store.duckdb.gz"):
+        packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
+    for key in target.glob("*/key.pem"):
+        key.chmod(0o600)  # git keeps no modes
+    return {path.name: Folder(path) for path in target.iterdir()}
+
+
+@contextmanager
+def served(folders):
+    """On free ports, and with exact answers allowed."""
+    federation = folders["ada"].as_analyst().federation
+    addresses = free_addresses([None] * len(federation.providers))
+    moved = [
+        replace(party, address=address)
+        for party, address in zip(federation.providers.values(), addresses, strict=True)
+    ]
+    for folder in folders.values():
+        enrolment.join(folder, replace(federation, parties=(*moved, federation.analysts["ada"])))
+    with ExitStack() as stack:
+        for name in federation.providers:
+            path = folders[name].policy_path
+            path.write_text(
+                path.read_text("utf-8").replace("exact = false", "exact = true"), "utf-8"
+            )
+            stack.enter_context(serving(stack.enter_context(opened(folders[name]))))
+        yield stack.enter_context(hushcount.connect(folders["ada"].path))
+
+
+every_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
+
+
+@every_sample
+def test_people_are_where_a_new_load_would_put_them(sample, tmp_path):
+    clinic = unpacked(sample, tmp_path)["clinic"]
     salt = clinic.as_provider().federation.salt
     people = sorted((p.encode() for p in ("007", "7", "Zoë")), key=lambda p: position(salt, p))
     with closing(Store(clinic.store_path)) as store:
@@ -46,20 +74,16 @@ def test_people_are_where_a_new_load_would_put_them(sample):
         )
 
 
-def test_a_daemon_serves_from_the_stored_files(sample):
-    clinic, ada = sample
-    federation = ada.as_analyst().federation
+@every_sample
+def test_a_daemon_serves_from_the_stored_files(sample, tmp_path):
+    folders = unpacked(sample, tmp_path)
+    clinic, federation = folders["clinic"], folders["ada"].as_analyst().federation
     assert enrolment.read_card(clinic.card_path("clinic")) == federation.providers["clinic"]
     assert clinic.policy().budget.total == Cost.of(10, 1e-6)
-    moved = replace(federation.providers["clinic"], address=free_addresses([None])[0])
-    for folder in sample:
-        enrolment.join(folder, replace(federation, parties=(moved, federation.analysts["ada"])))
-    policy = clinic.policy_path.read_text("utf-8")
-    clinic.policy_path.write_text(policy.replace("exact = false", "exact = true"), "utf-8")
 
-    with opened(clinic) as provider, serving(provider), hushcount.connect(ada.path) as connected:
+    with served(folders) as connected:
         status = connected.status()["clinic"]
-        assert (status.budget_left, status.budget_left_most) == (7.5, 9.5)
+        assert (status.budget_left, status.budget_left_most) == BUDGET_LEFT[sample.name]
         for condition, people in {
             "town = 'Zürich' AND clinic.insured": 1,
             "town IN ('Oslo', 'Bergen')": 1,
@@ -68,3 +92,37 @@ def test_a_daemon_serves_from_the_stored_files(sample):
             "age IS NULL": 1,
         }.items():
             assert connected.count(f"clinic.{condition}", no_noise=True, error=0).estimate == people
+        towns = connected.query(
+            "SELECT clinic.town, COUNT(*) AS n FROM clinic "
+            "WHERE clinic.town IN ('Zürich', 'Oslo', 'Rome') GROUP BY 1",
+            no_noise=True,
+            error=0,
+        )
+        assert estimates(towns) == {"Zürich": 1, "Oslo": 1, "Rome": 0}
+
+
+@pytest.mark.parametrize("sample", SAMPLES[1:], ids=lambda path: path.name)
+def test_a_stored_alignment_and_found_values_are_not_paid_for_again(sample, tmp_path):
+    folders = unpacked(sample, tmp_path)
+    query = (
+        "SELECT lab.blood, COUNT(*) AS n FROM lab JOIN clinic ON lab.id = clinic.id "
+        "WHERE clinic.insured GROUP BY 1"
+    )
+    before = kept(tmp_path)
+    assert len(before) == 3
+    with served(folders) as connected:
+        left = connected.status()["lab"].budget_left
+        assert set(estimates(connected.query(query, epsilon=1, error=0))) >= {"A", "O"}
+        assert connected.status()["lab"].budget_left == left - 1
+        assert kept(tmp_path) == before
+        either = "clinic.insured OR lab.blood = 'O'"
+        assert connected.count(either, no_noise=True, error=0).estimate == 302
+
+
+def estimates(table):
+    return {str(row[table.columns[0]]): row["n"]["estimate"] for row in table.rows}
+
+
+def kept(root):
+    paths = (*root.glob("*/alignments/*"), *root.glob("*/found/*"))
+    return {path: path.read_bytes() for path in paths}
