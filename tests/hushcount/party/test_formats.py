@@ -115,8 +115,11 @@ def test_a_stored_alignment_and_found_values_are_not_paid_for_again(sample, tmp_
         assert set(estimates(connected.query(query, epsilon=1, error=0))) >= {"A", "O"}
         assert connected.status()["lab"].budget_left == left - 1
         assert kept(tmp_path) == before
-        either = "clinic.insured OR lab.blood = 'O'"
-        assert connected.count(either, no_noise=True, error=0).estimate == 302
+        for condition, people in {"OR": 2, "AND": 0}.items():
+            query = f"clinic.insured {condition} lab.blood = 'O'"
+            assert (
+                connected.count(query, engine="shares", no_noise=True, error=0).estimate == people
+            )
 
 
 def estimates(table):
