@@ -17,14 +17,21 @@ from mpc.crypto.workers import cores
 from providers.loading import LoadOptions
 
 
-def write_tables(folder, providers, people, rate=0.7):
-    """CSV files `p0`, `p1`, … of the same people. Each has `flag` = 1 independently, at `rate`."""
+def write_tables(folder, providers, people, rate=0.7, shared=1.0):
+    """CSV files `p0`, `p1`, …, each with `shared` of its people in common with the one before.
+
+    `flag` is 1 at `rate`. `band` and `town` have 8 values, and `amount` has 0 to 100. All are
+    independent, within a file and between files.
+    """
     paths = {f"p{i}": Path(folder) / f"p{i}.csv" for i in range(providers)}
-    for name, path in paths.items():
+    for place, (name, path) in enumerate(paths.items()):
+        first = place * round(people * (1 - shared))
         duckdb.execute(
-            f"COPY (SELECT printf('P%09d', i) AS id, "
-            f"(md5_number_lower('{name}:' || i) % 10000 < {round(rate * 10000)})::INT AS flag "
-            f"FROM range({people}) t(i)) TO '{path}' (HEADER)"
+            f"COPY (SELECT id, (drawn % 10000 < {round(rate * 10000)})::INT AS flag, "
+            "drawn // 10000 % 8 AS band, 'town ' || drawn // 80000 % 8 AS town, "
+            "drawn // 640000 % 101 AS amount "
+            f"FROM (SELECT printf('P%09d', i) AS id, md5_number_lower('{name}:' || i) AS drawn "
+            f"FROM range({first}, {first + people}) t(i))) TO '{path}' (HEADER)"
         )
     return paths
 

@@ -9,18 +9,21 @@ from typing import TypeAlias, cast
 
 from coordinator.accuracy import membership
 from coordinator.accuracy.windows import least_asked_within
+from coordinator.costs import shares as costs
+from coordinator.costs.machines import Machines
 from coordinator.options import Options
 from coordinator.results.alignment import Alignment
 from coordinator.rounds.contacts import Contacts
 from coordinator.rounds.opening import Progress
 from coordinator.rounds.shares import Parts
-from coordinator.tables import costs, obstacles
+from coordinator.tables import obstacles
 from coordinator.tables.budget import Division
 from coordinator.tables.coverage import Coverage, alignment_level
 from coordinator.tables.draft import plan_of
 from coordinator.tables.sample import CountAccuracy
 from mpc.errors import InputError, printable, suggestion
 from mpc.messages.codec import Description
+from mpc.parties.federation import Federation
 from mpc.privacy.buckets import buckets_around
 from mpc.privacy.noise import Cost
 from mpc.privacy.window import RING
@@ -70,7 +73,7 @@ def align(
             name, each, [plan], [(window, plan.cost)], options.route, federation.population
         )
     ]
-    planned = intended(plan, descriptions, options, federation.population, coverage, doubts)
+    planned = intended(plan, descriptions, options, federation, coverage, doubts)
     if explain:
         return replace(planned, obstacles=list(map(str, found)))
     if found:
@@ -92,16 +95,16 @@ def intended(
     plan: Plan,
     descriptions: Mapping[str, Description],
     options: Options,
-    population: int,
+    federation: Federation,
     coverage: Coverage,
     notes: Sequence[str] = (),
 ) -> Alignment:
-    paths = [each.path for each in descriptions.values()]
-    if len(paths) > _MANY:
+    population, machines = federation.population, Machines.of(federation, descriptions)
+    if len(descriptions) > _MANY:
         notes = [
             *notes,
-            f"Lining up {len(paths)} providers takes minutes at any size, because the dummies grow "
-            "with the square of their number.",
+            f"Lining up {len(descriptions)} providers takes minutes at any size, because the "
+            "dummies grow with the square of their number.",
         ]
     return replace(
         _idle(descriptions, options, population, coverage.share, notes),
@@ -110,7 +113,7 @@ def intended(
         epsilon=dict.fromkeys(descriptions, float(plan.cost.epsilon)),
         budget_left={n: each.left_within(plan.window)[0] for n, each in descriptions.items()},
         expected_seconds=costs.alignment_seconds(
-            plan, cast("AlignTask", plan.task), population, paths
+            plan, cast("AlignTask", plan.task), population, machines
         ),
     )
 

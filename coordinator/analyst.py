@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypeVar
 
@@ -16,8 +17,8 @@ from coordinator.sql import parser
 from coordinator.sql.parser import BeyondCountingError, Query
 from coordinator.tables.bounds import Bounds
 from coordinator.tables.found_values import FoundValues
-from mpc.errors import InputError
-from mpc.query.engine_traits import SHARES
+from mpc.errors import HushcountError, InputError
+from mpc.query.engine_traits import SHARES, TRAITS
 
 if TYPE_CHECKING:
     from coordinator.aligner import Announce
@@ -74,9 +75,18 @@ class Analyst(Contacts):
         )
 
     def explain(self, text: str, options: Options, bounds: Bounds | None = None) -> Explanation:
-        return self._by_engine(
-            self.parse(text), options, bounds, Counter.explain, lambda each: each.explain()
-        )
+        query = self.parse(text)
+        plan = self._explained(query, options, bounds)
+        others = []
+        for engine in TRAITS.values():
+            if engine.private and engine.name != plan.engine and len(query.providers) > 1:
+                # That engine cannot answer. This one's plan stands.
+                with suppress(HushcountError):
+                    others.append(self._explained(query, options.on(engine), bounds))
+        return plan.beside(each for each in others if not each.obstacles)
+
+    def _explained(self, query: Query, options: Options, bounds: Bounds | None) -> Explanation:
+        return self._by_engine(query, options, bounds, Counter.explain, lambda each: each.explain())
 
     def _by_engine(
         self,

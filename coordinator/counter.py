@@ -83,6 +83,9 @@ class Counter:
         return self._run(self._draft(design), started, progress)
 
     def explain(self) -> Explanation:
+        from coordinator.costs.lists import count_seconds
+        from coordinator.costs.machines import Machines
+
         draft, federation = self._draft(self._design()), self.contacts.federation
         facts = (self.options.route, federation.population, federation.same_people)
         obstacles = [
@@ -93,11 +96,13 @@ class Counter:
         obstacles += [
             f"{name}: its budget for these people is too low." for name in draft.too_poor()
         ]
+        machines = Machines.of(federation, draft.descriptions)
         return Explanation.of(
             draft.design,
             paths={name: description.path for name, description in draft.descriptions.items()},
             budget_left={name: draft.left(name)[0] for name in self.query.providers},
             obstacles=obstacles,
+            seconds=count_seconds(draft.design, draft.plan, draft.predicates, machines),
             notes=draft.notes,
         )
 

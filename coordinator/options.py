@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from mpc.errors import InputError, printable, suggestion
-from mpc.query.engine_traits import ENGINE_NAMES, traits_of
+from mpc.query.engine_traits import ENGINE_NAMES, EngineTraits, traits_of
 from mpc.query.plan import MAX_EPSILON
 from mpc.query.terms import ROUTES
 
@@ -54,6 +54,13 @@ class Options:
     noisy: bool
     #: If not, the shares engine takes whatever the usual one cannot answer.
     is_engine_named: bool = False
+
+    def on(self, engine: EngineTraits) -> Options:
+        """As if the analyst had named this engine, and none of another's own options."""
+        bits = engine.key_sizes[0]
+        return replace(
+            self, engine=engine.name, parallel=False, key_bits=bits, is_engine_named=True
+        )
 
     @classmethod
     def parse(

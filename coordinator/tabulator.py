@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from coordinator import aligner
 from coordinator.accuracy import membership
 from coordinator.aligner import Announce
+from coordinator.costs.machines import Machines
 from coordinator.options import Options
 from coordinator.results.alignment import Alignment
 from coordinator.results.answer import Explanation
@@ -65,8 +66,9 @@ class Tabulator:
 
     def explain(self) -> Explanation:
         draft, notes = self._draft()
-        plan = draft.aligning()
-        return reports.explanation(draft, self._intended(draft, plan) if plan else None, notes)
+        aligning = self._intended(draft, plan) if (plan := draft.aligning()) else None
+        machines = Machines.of(self.contacts.federation, draft.descriptions)
+        return reports.explanation(draft, aligning, notes, machines)
 
     def _draft(self) -> tuple[Draft, list[str]]:
         federation = self.contacts.federation
@@ -138,8 +140,8 @@ class Tabulator:
 
     def _intended(self, draft: Draft, plan: Plan) -> Alignment:
         coverage = draft.lineup.coverage or Coverage(())
-        population = self.contacts.federation.population
-        return aligner.intended(plan, draft.descriptions, self.options, population, coverage)
+        federation = self.contacts.federation
+        return aligner.intended(plan, draft.descriptions, self.options, federation, coverage)
 
 
 def _say_what_was_paid(error: HushcountError, parts: Parts) -> None:

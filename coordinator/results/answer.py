@@ -6,7 +6,7 @@ Both are plain values. The modules that compute them load only when one is built
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -195,7 +195,7 @@ class Explanation(Shown):
     budget_left: Mapping[str, float]
     #: The arithmetic that each provider runs.
     paths: Mapping[str, str]
-    #: Rough seconds of one core, over all providers, if everyone matches and every step runs.
+    #: Rough seconds on a quick network, if everyone matches and every step runs.
     expected_seconds: float
     #: Why a provider would refuse. Empty if none is known to.
     obstacles: tuple[str, ...]
@@ -208,6 +208,13 @@ class Explanation(Shown):
     #: The share of the population that would be lined up first, and its part of the seconds.
     alignment_rate: float = 0.0
     alignment_seconds: float = 0.0
+    #: Each other engine that could answer, with some of these fields from its own plan.
+    other_engines: tuple[Mapping[str, Any], ...] = ()
+
+    def beside(self, others: Iterable[Explanation]) -> Explanation:
+        kept = ("engine", "expected_seconds", "alignment_seconds", "expected_error", "sample_rate")
+        rows = ({name: getattr(each, name) for name in kept} for each in others)
+        return replace(self, other_engines=tuple(rows))
 
     @classmethod
     def of(
@@ -217,6 +224,7 @@ class Explanation(Shown):
         paths: Mapping[str, str],
         budget_left: Mapping[str, float],
         obstacles: Sequence[str],
+        seconds: float,
         notes: Sequence[str] = (),
     ) -> Explanation:
         from coordinator.accuracy.interval import Span
@@ -246,7 +254,7 @@ class Explanation(Shown):
             division={name: float(each.cost.epsilon) for name, each in releases.items() if each},
             budget_left=dict(budget_left),
             paths=dict(paths),
-            expected_seconds=_seconds(design, paths),
+            expected_seconds=seconds,
             obstacles=tuple(obstacles),
             notes=tuple(notes),
         )
@@ -257,34 +265,6 @@ class Explanation(Shown):
 
     def _page(self) -> Page:
         return explanation_page(self)
-
-
-def _seconds(design: Design, paths: Mapping[str, str]) -> float:
-    from mpc.engines import engine_named
-    from mpc.privacy.window import Window
-    from mpc.query.plan import QUERY_ID_BYTES, Plan
-
-    options = design.options
-    plan = Plan(
-        query_id=bytes(QUERY_ID_BYTES),
-        providers=tuple(sorted(paths)),
-        engine_name=options.engine,
-        window=Window(0, design.width),
-        epsilon=options.epsilon,
-        delta=options.delta,
-        noisy=options.noisy,
-        key_bits=options.key_bits,
-        parallel=options.parallel,
-    )
-    length = survivors = design.sample_size + design.schedule.matches.noise.reach
-    units = 0
-    for members, step in enumerate(design.schedule.steps, start=2):
-        units += engine_named(plan.engine_name).work(plan, [length] * members, survivors)
-        survivors = design.sample_size + members * step.noise.reach
-    costs = engine_named(plan.engine_name).unit_seconds
-    # A newer provider may run a path that this version has no figure for.
-    each = sum(costs.get(path, max(costs.values())) for path in paths.values()) / len(paths)
-    return float(f"{units * each:.2g}")
 
 
 def _listed(fields: dict[str, Any]) -> dict[str, Any]:

@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from coordinator.costs import shares as costs
+from coordinator.costs.machines import Machines, rough
 from coordinator.results.alignment import Alignment
 from coordinator.results.answer import WIDE, Answer, Explanation
 from coordinator.results.table import Table
 from coordinator.sql.study import Column
-from coordinator.tables import costs
 from coordinator.tables.draft import Draft
 from coordinator.tables.figures import Contents
 from mpc.errors import printable
@@ -84,7 +85,9 @@ class Outcome:
         )
 
 
-def explanation(draft: Draft, aligning: Alignment | None, notes: list[str]) -> Explanation:
+def explanation(
+    draft: Draft, aligning: Alignment | None, notes: list[str], machines: Machines
+) -> Explanation:
     options, lineup, population = draft.options, draft.lineup, draft.setting.population
     division, rate = lineup.division, _rate(draft)
     counts, (plan, table) = draft.accuracy.counts(rate, division), draft.expected()
@@ -94,7 +97,10 @@ def explanation(draft: Draft, aligning: Alignment | None, notes: list[str]) -> E
         "finding values": division.finding,
         "table": division.table,
     }
-    seconds = costs.table_seconds(table, rate * population)
+    seconds = costs.table_seconds(plan, table, draft.blueprint.requests, population, machines)
+    if finding := draft.finding():
+        asked = {name: draft.values_request(name) for name in draft.providers}
+        seconds += costs.finding_seconds(finding, asked, population, machines)
     sought = [_sought(draft, column) for column in draft.unknown]
     limits = [f"The answer would say: {note}" for note in draft.blueprint.notes]
     return Explanation(
@@ -117,7 +123,7 @@ def explanation(draft: Draft, aligning: Alignment | None, notes: list[str]) -> E
         division={n: float(c.epsilon) * options.noisy for n, c in parts.items() if c.epsilon},
         budget_left={n: each.left_within(plan.window)[0] for n, each in draft.descriptions.items()},
         paths={name: each.path for name, each in draft.descriptions.items()},
-        expected_seconds=costs.rough(seconds + (aligning.expected_seconds if aligning else 0)),
+        expected_seconds=rough(seconds + (aligning.expected_seconds if aligning else 0)),
         obstacles=tuple(map(str, draft.obstacles())),
         notes=(*notes, *(aligning.notes if aligning else ()), *sought, *limits),
         cells=None if draft.unknown else table.task.cells,

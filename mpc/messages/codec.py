@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 
 from mpc.errors import ProtocolError, RefusedError
 from mpc.messages import shares_wire
+from mpc.messages.pace import Pace
 from mpc.parties.federation import Federation
 from mpc.parties.identity import spaced
 from mpc.privacy.noise import Cost
@@ -101,6 +102,7 @@ class Description:
     #: Changes with every load, and says nothing of what was loaded.
     load: bytes = b""
     alignments: tuple[HeldAlignment, ...] = ()
+    pace: Pace = field(default_factory=Pace)
 
     def left_within(self, window: Window) -> tuple[float, float]:
         return _least(self.left.within(window))
@@ -136,6 +138,7 @@ class Description:
             shares_version=self.shares_version,
             load=self.load,
             alignments=map(shares_wire.encode_held, self.alignments),
+            pace=self.pace.encode(),
         )
 
     @classmethod
@@ -177,6 +180,7 @@ class Description:
             message.shares_version,
             message.load[:_DIGEST_BYTES],
             tuple(map(shares_wire.decode_held, message.alignments[:MOST_HELD])),
+            Pace.decode(message.pace),
         )
 
 

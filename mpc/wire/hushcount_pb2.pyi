@@ -20,7 +20,7 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., federation: _Optional[bytes] = ...) -> None: ...
 
 class Description(_message.Message):
-    __slots__ = ("columns", "path", "terms", "left", "release", "asked", "people_digest", "shares_version", "load", "alignments")
+    __slots__ = ("columns", "path", "terms", "left", "release", "asked", "people_digest", "shares_version", "load", "alignments", "pace")
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
@@ -31,6 +31,7 @@ class Description(_message.Message):
     SHARES_VERSION_FIELD_NUMBER: _ClassVar[int]
     LOAD_FIELD_NUMBER: _ClassVar[int]
     ALIGNMENTS_FIELD_NUMBER: _ClassVar[int]
+    PACE_FIELD_NUMBER: _ClassVar[int]
     columns: _containers.RepeatedCompositeFieldContainer[Column]
     path: str
     terms: Terms
@@ -41,7 +42,30 @@ class Description(_message.Message):
     shares_version: int
     load: bytes
     alignments: _containers.RepeatedCompositeFieldContainer[_shares_pb2.HeldAlignment]
-    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ..., people_digest: _Optional[bytes] = ..., shares_version: _Optional[int] = ..., load: _Optional[bytes] = ..., alignments: _Optional[_Iterable[_Union[_shares_pb2.HeldAlignment, _Mapping]]] = ...) -> None: ...
+    pace: Pace
+    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ..., people_digest: _Optional[bytes] = ..., shares_version: _Optional[int] = ..., load: _Optional[bytes] = ..., alignments: _Optional[_Iterable[_Union[_shares_pb2.HeldAlignment, _Mapping]]] = ..., pace: _Optional[_Union[Pace, _Mapping]] = ...) -> None: ...
+
+class Pace(_message.Message):
+    __slots__ = ("cores", "multiplication", "slowness", "waits")
+    CORES_FIELD_NUMBER: _ClassVar[int]
+    MULTIPLICATION_FIELD_NUMBER: _ClassVar[int]
+    SLOWNESS_FIELD_NUMBER: _ClassVar[int]
+    WAITS_FIELD_NUMBER: _ClassVar[int]
+    cores: int
+    multiplication: float
+    slowness: float
+    waits: _containers.RepeatedCompositeFieldContainer[Wait]
+    def __init__(self, cores: _Optional[int] = ..., multiplication: _Optional[float] = ..., slowness: _Optional[float] = ..., waits: _Optional[_Iterable[_Union[Wait, _Mapping]]] = ...) -> None: ...
+
+class Wait(_message.Message):
+    __slots__ = ("work", "each_read", "each_person")
+    WORK_FIELD_NUMBER: _ClassVar[int]
+    EACH_READ_FIELD_NUMBER: _ClassVar[int]
+    EACH_PERSON_FIELD_NUMBER: _ClassVar[int]
+    work: str
+    each_read: float
+    each_person: float
+    def __init__(self, work: _Optional[str] = ..., each_read: _Optional[float] = ..., each_person: _Optional[float] = ...) -> None: ...
 
 class Column(_message.Message):
     __slots__ = ("name", "type")

@@ -49,6 +49,7 @@ from providers.queries.read_turn import ReadTurn
 from providers.queries.tasks import aligning, finding, tabulating
 from providers.queries.tasks.base import Source, TaskAdmission
 from providers.queries.tasks.loads import Loads
+from providers.queries.usual_waits import pace_of
 from providers.shares.alignments import Alignments
 from providers.store.layout import StoreInfo, placement
 from providers.store.reader import Snapshot, Store
@@ -120,6 +121,7 @@ class Provider:
             SHARES_VERSION,
             load := self.loads.name(snapshot),
             tuple(self.alignments.held(load.hex())),
+            pace_of(self.policy.timing, bool(info.text_key)),
         )
 
     def admit(self, analyst: str, request: wire.Open) -> tuple[Admission | TaskAdmission, Charge]:

@@ -18,7 +18,6 @@ import mpc.net  # noqa: F401  (before grpc, to quieten it)
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
-from mpc.crypto import x25519
 from mpc.engines import engine_named
 from mpc.errors import HushcountError, InputError
 from mpc.net.dialling import SHARED_OPTIONS
@@ -33,7 +32,7 @@ from providers.queries.provider import Provider, check_fit, log
 from providers.server.call_limiter import CallLimiter
 from providers.server.peers import Peers
 from providers.server.service import Service
-from providers.store.probe import machine_factor
+from providers.store.probe import machine_factor, multiplication_seconds
 
 _SERVICE = hushcount_pb2.DESCRIPTOR.services_by_name["Provider"].full_name
 _SWEEP_SECONDS = 0.5
@@ -136,7 +135,7 @@ def _warm_up(provider: Provider) -> None:
         engine_named(name)
     Noise(1.0, 1).draw()
     laplace_draws(1.0, 1)
-    x25519.path()
+    multiplication_seconds()
     machine_factor()
     provider.prepare()
 

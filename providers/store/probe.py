@@ -9,12 +9,14 @@ from functools import cache
 import duckdb
 import numpy as np
 
+from mpc.crypto import x25519
+from mpc.crypto.points import POINT_BYTES
 from mpc.query.predicate import Like
 from providers.store.patterns import Pattern, matches
 
 #: The probe's CPU time on the reference machine, an AMD EPYC, rounded up.
 _REFERENCE_SECONDS = 1.6e-3
-_RUNS = 6
+_RUNS, _POINTS = 6, 128
 #: The factor goes up in steps, so that a restart seldom changes it.
 _STEP = 0.25
 
@@ -38,3 +40,14 @@ def probe_seconds() -> float:
             matches(patterns, np.asarray(texts))
             times.append(time.thread_time() - started)
     return min(times)
+
+
+@cache
+def multiplication_seconds() -> float:
+    """The CPU time of one X25519 multiplication, on a made-up point."""
+    points, times = np.full((_POINTS, POINT_BYTES), 9, np.uint8), []
+    for _ in range(_RUNS):
+        key, started = x25519.new_key(), time.thread_time()
+        x25519.raise_points(points, key)
+        times.append(time.thread_time() - started)
+    return float(f"{min(times) / _POINTS:.2g}")

@@ -24,7 +24,7 @@ def announcement(planned: Alignment) -> str:
     sample = amounts.sample(planned.sample_rate, planned.population)
     sentences = [
         f"Lining up the people of {amounts.joined(planned.providers)}: {sample}.",
-        f"That takes {amounts.computing(planned.expected_seconds)}, and {cost}.",
+        f"That takes {amounts.expected_time(planned.expected_seconds)}, and {cost}.",
         *planned.notes,
     ]
     return " ".join(sentences)
@@ -49,7 +49,7 @@ def _outcome(alignment: Alignment) -> Page:
                 ("Providers", f"{', '.join(alignment.providers)}, by the {alignment.route} route"),
                 ("Lining up", sample),
                 *(cost if alignment.noisy else [("Privacy", "none: it would have no noise")]),
-                ("Time", amounts.computing(alignment.expected_seconds)),
+                ("Time", amounts.expected_time(alignment.expected_seconds)),
             ]
             return plan_page(rows, alignment.obstacles)
         case "aligned":

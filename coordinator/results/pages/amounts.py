@@ -51,8 +51,8 @@ def size(count: int) -> str:
     return f"{count} bytes"
 
 
-def computing(seconds: float) -> str:
-    return f"roughly {duration(seconds)} of computing" if seconds >= 0.1 else "under a second"
+def expected_time(seconds: float) -> str:
+    return f"roughly {duration(seconds)}" if seconds >= 0.1 else "under a second"
 
 
 def counted(count: int, noun: str) -> str:

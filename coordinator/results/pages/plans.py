@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from coordinator.results.pages import amounts
 from coordinator.results.pages.page import Facts, Lines, Page, listed, note_blocks
@@ -40,9 +40,17 @@ def explanation_page(plan: Explanation) -> Page:
             ("Privacy", f"none: this {'table' if _is_table(plan) else 'count'} would have no noise")
         )
     worst_case = " if everyone matches" * (not is_shares and plan.expected_seconds >= 0.1)
-    rows.append(("Time", amounts.computing(plan.expected_seconds) + worst_case))
+    rows.append(("Time", amounts.expected_time(plan.expected_seconds) + worst_case))
+    rows += [("" if at else "Or else", _other(each)) for at, each in enumerate(plan.other_engines)]
     notes = listed("Notes:", plan.notes) if is_shares else note_blocks(plan.notes)
     return [*plan_page(rows, plan.obstacles), *notes]
+
+
+def _other(plan: Mapping[str, Any]) -> str:
+    seconds, once = plan["expected_seconds"], plan["alignment_seconds"]
+    later = f", or {amounts.expected_time(seconds - once)} once lined up" * bool(once)
+    error = f"± {plan['expected_error']:,}" if plan["expected_error"] else "exact"
+    return f"--engine {plan['engine']}: {error}, in {amounts.expected_time(seconds)}{later}"
 
 
 def plan_page(rows: Sequence[tuple[str, str]], obstacles: Sequence[str]) -> Page:
@@ -96,7 +104,7 @@ def _is_table(plan: Explanation) -> bool:
 def _lining_up(plan: Explanation) -> str:
     if plan.alignment_rate:
         whom = amounts.sample(plan.alignment_rate, plan.population)
-        return f"first, and only once: {whom}, in {amounts.computing(plan.alignment_seconds)}"
+        return f"first, and only once: {whom}, in {amounts.expected_time(plan.alignment_seconds)}"
     if len(plan.providers) == 1:
         return "none: there is one provider"
     return "none: the providers hold the same people" if plan.same_people else "done already"

@@ -1,0 +1,1 @@
+"""How long a query would take, from what its providers say of their pace."""
