@@ -40,11 +40,6 @@ def everyone_flagged(names):
     return " AND ".join(f"{name}.flag = 1" for name in names)
 
 
-def true_count(paths):
-    flagged = (f"SELECT id FROM '{path}' WHERE flag = 1" for path in paths)
-    return duckdb.execute(f"SELECT count(*) FROM ({' INTERSECT '.join(flagged)})").fetchone()[0]
-
-
 def memory(pid, field="VmHWM"):
     """A process's peak resident bytes, or with "VmRSS" its present ones. Linux only."""
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()

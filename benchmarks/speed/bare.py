@@ -1,4 +1,4 @@
-"""The CPU time of one X25519 multiplication, in the library's own call and nothing else."""
+"""The CPU time of the arithmetic alone: one X25519 multiplication, and one oblivious transfer."""
 
 import ctypes
 import multiprocessing
@@ -7,10 +7,13 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
+import numpy as np
+
 from mpc.crypto import lanes
+from mpc.crypto.transfers import Receiver, Sender
 from mpc.crypto.workers import cores
 
-_CALLS, _BURSTS = 2000, 15
+_CALLS, _BURSTS, _BLOCK = 2000, 15, 1 << 16
 
 
 def multiplication_seconds(path):
@@ -18,6 +21,28 @@ def multiplication_seconds(path):
     with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
         busy = median(pool.map(_timed, [path] * cores()))
         return {"busy": busy, "alone": pool.submit(_timed, path).result()}
+
+
+def transfer_seconds(words):
+    """Both ends of one that carries so many 32-bit words, in memory, with every core at it."""
+    with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
+        return median(pool.map(_transfers, [words] * cores()))
+
+
+def _transfers(words):
+    receiver = Receiver(b"bare")
+    sender = Sender(b"bare", receiver.opening)
+    sender.accept(receiver.accept(sender.reply))
+    bits, values, bursts = np.ones(_BLOCK, np.bool_), np.ones((_BLOCK, words), "<u4"), []
+    for _ in range(8 * _BURSTS):
+        started = time.process_time()
+        request, pending = receiver.request(bits)
+        corrections, kept = sender.respond(request, values)
+        received = receiver.finish(pending, corrections, words, values.dtype)
+        bursts.append((time.process_time() - started) / _BLOCK)
+    if not np.array_equal(kept + received, values):
+        raise RuntimeError("the transfers' shares do not add up")
+    return median(bursts)
 
 
 def _timed(path):

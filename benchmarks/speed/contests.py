@@ -7,6 +7,16 @@ from benchmarks.speed.figures import described, duration, middle, number, peak, 
 
 #: The part, our case, the peer's case, and how many times as fast we mean to be.
 ROWS = (
+    ("shares", "count 2", "RR22", 3),
+    ("shares", "count 2 portable", "RR22", 3),
+    ("differing", "usual", "usual RR22", 3),
+    ("tenfold", "count large", "RR22", 3),
+    ("shares", "count 4", "KKRT_NPC", 5),
+    ("shares", "count 4 portable", "KKRT_NPC", 5),
+    ("shares", "grid 2", "RR22", 1),
+    ("shares", "grid 2 portable", "RR22", 1),
+    ("shares", "text 2", "RR22", None),
+    ("shares", "sum 2", "RR22", None),
     ("peers", "whole 2", "ECDH", 1.2),
     ("peers", "whole 2", "OPENMINED", 15),
     ("peers", "whole 4", "ECDH_NPC", 1),
@@ -43,7 +53,13 @@ class Contest:
     def verdict(self):
         if self.target is None:
             return "none"
+        if self.title.count("shares"):
+            return figures.verdict(self.target, self.ratio >= self.target)
         return figures.lane_verdict(self.ours, self.target, self.ratio >= self.target)
+
+    @property
+    def title(self):
+        return described(self.ours) + ", already lined up" * ("aligning" in self.ours)
 
     @property
     def peer_title(self):
@@ -64,7 +80,7 @@ def times(results):
         return ""
     rows = [
         [
-            described(each.ours),
+            each.title,
             duration(middle(each.ours)),
             each.peer_title,
             duration(each.peer_seconds),
@@ -85,20 +101,13 @@ def costs(results):
     ours, theirs = {}, {}
     for each in contests(results):
         case, peer = each.ours, each.peer
-        last = case["runs"][-1]
-        ours[f"hushcount, {described(case)}"] = [
+        ours[each.title] = [
             *_shared_costs(case),
             duration(case["load_seconds"]),
-            f"{last['low']:,} to {last['high']:,}",
-            f"{case['truth']:,}",
         ]
-        theirs[f"{peer['title']}, {peer['k']} × {peer['people']:,}"] = [
-            *_shared_costs(peer),
-            "none",
-            f"{peer['runs'][-1]['count']:,}",
-            f"{peer['truth']:,}",
-        ]
-    headings = ["case", "bytes", "peak memory", "load, a provider", "last answer", "truth"]
+        title = f"{peer['title']}, {peer['k']} × {peer['people']:,}"
+        theirs[title + ", 80% shared" * ("aligning" in case)] = [*_shared_costs(peer), "none"]
+    headings = ["case", "bytes", "peak memory", "load, a provider"]
     rows = [[name, *cells] for name, cells in (ours | theirs).items()]
     return table(headings, rows) if rows else ""
 
@@ -132,7 +141,7 @@ def draw(found, path):
             va="center",
             transform=axes.get_yaxis_transform(),
         )
-    labels = [f"{described(each.ours)}\nagainst {each.peer_title}" for each in found]
+    labels = [f"{each.title}\nagainst {each.peer_title}" for each in found]
     axes.set_yticks(places, labels, size=9)
     axes.set(xscale="log", xlabel="seconds a query (loading apart)", ylim=(len(found) - 0.5, -0.5))
     axes.set_xlim(min(ours + theirs) / 3, max(ours + theirs) * 3)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import hushcount
 from benchmarks import harness
-from benchmarks.speed.queries import OPTIONS, check
+from benchmarks.speed.questions import QUESTIONS
 from hushcount.party import enrolment
 from hushcount.party.folder import Folder
 from hushcount.trial.daemons import free_addresses
@@ -118,13 +118,11 @@ def _behind(proxies, sandbox):
         yield replace(sandbox, federation=federation, analyst=analyst, providers=providers)
 
 
-def round_trips(sandbox, truth, runs):
+def round_trips(sandbox, truth, runs, kind="tiny"):
     """Seconds for each route, on cold and warm connections, with the delay and without."""
-    query = harness.everyone_flagged(sandbox.providers)
 
     def timed(federation, route):
-        answer = federation.count(query, route=route, **OPTIONS["tiny"]).to_dict()
-        check(answer, truth)
+        answer = QUESTIONS[kind].answer(federation, sandbox.providers, truth, route=route)
         if answer["stopped_early"]:
             raise RuntimeError("the query stopped early, so some round trips were not counted")
         return answer["seconds"]

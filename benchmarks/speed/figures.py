@@ -2,9 +2,10 @@
 
 from statistics import median
 
+from benchmarks.speed.questions import QUESTIONS
 from mpc.crypto.lanes import FAST_PATH
 
-KINDS = {"whole": "whole table", "sampled": "sampled"}
+KINDS = {kind: question.title for kind, question in QUESTIONS.items()}
 
 
 def middle(case, field="seconds"):
@@ -23,7 +24,7 @@ def above_idle(case, process):
 
 
 def described(case):
-    path = "" if case["path"] == FAST_PATH else f", {case['path']}"
+    path = "" if case.get("path", FAST_PATH) == FAST_PATH else f", {case['path']}"
     return f"{case['k']} × {case['people']:,}, {KINDS[case['kind']]}{path}"
 
 

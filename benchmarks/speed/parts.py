@@ -13,18 +13,23 @@ PROVIDER_COUNTS = (2, 3, 4, 8, 16)
 
 
 class Runs:
-    """Tables go by name: `small`, `main`, `large`, and `many` for the most providers."""
+    """Tables go by name. A shape is people, providers, and the share that two have in common."""
 
     def __init__(self, arguments, scratch, stack):
         self._arguments = arguments
         self._scratch, self._stack = scratch, stack
         self._shapes = {
-            "many": (arguments.small // 2, max(PROVIDER_COUNTS)),
-            "small": (arguments.small, 4),
-            "main": (arguments.people, 4),
-            "large": (10 * arguments.people, 2),
+            "least": (arguments.small // 20, 3, 1),
+            "many": (arguments.small // 2, max(PROVIDER_COUNTS), 1),
+            "small": (arguments.small, 4, 1),
+            "small, differing": (arguments.small, 2, 0.8),
+            "main": (arguments.people, 4, 1),
+            "main, differing": (arguments.people, 2, 0.8),
+            "wide": (arguments.people, max(PROVIDER_COUNTS), 1),
+            "large": (10 * arguments.people, 2, 1),
         }
         self.tables, self.ours, self.peer = map(cache, (self._tables, self._ours, self._peer))
+        self.first_answer = cache(self._first_answer)
         self._threads = cache(self._faster_threads)
 
     def times(self, usual):
@@ -35,11 +40,19 @@ class Runs:
 
     def _ours(self, size, k, kind, route="direct", portable=False):
         started, tables = time.monotonic(), self.tables(size)
-        runs = 9 if kind == "sampled" and size != "many" else 3
-        truth = tables.truth(k)
+        runs = 9 if kind in ("sampled", "count") and size not in ("many", "wide") else 3
+        truth = tables.truth(k, kind)
         found = queries.series(tables.sandbox(k), truth, kind, route, portable, self.times(runs))
         found |= {"people": tables.people, "k": k, "kind": kind, "route": route, "truth": truth}
         _say(f"hushcount, {kind}, {route}, {found['path']}", found, started)
+        return found | tables.load_costs()
+
+    def _first_answer(self, size, portable=False):
+        started, tables = time.monotonic(), self.tables(size)
+        truths = {kind: tables.truth(2, kind) for kind in ("everyone", "count")}
+        found = queries.first_answer(tables.sandbox(2), truths, portable, self.times(9))
+        found |= {"people": tables.people, "k": 2, "kind": "count", "truth": truths["count"]}
+        _say(f"hushcount, lined up in {found['aligning']['seconds']:.3g} s", found, started)
         return found | tables.load_costs()
 
     def _peer(self, size, k, protocol):
@@ -82,6 +95,63 @@ def _say(title, found, started):
 
 
 # Each part yields its measurements by name, so that they are saved one by one.
+
+
+def shares(runs):
+    for k, protocol, kinds in (
+        (2, "RR22", ("count", "grid", "text", "sum")),
+        (4, "KKRT_NPC", ("count",)),
+    ):
+        for kind in kinds:
+            yield f"{kind} {k}", runs.ours("main", k, kind)
+        yield protocol, runs.peer("main", k, protocol)
+    for kind, k in (("count", 2), ("grid", 2), ("count", 4)):
+        yield f"{kind} {k} portable", runs.ours("main", k, kind, "direct", True)
+    yield (
+        "bare",
+        {kind: bare.transfer_seconds(words) for kind, words in (("count", 1), ("grid", 8))},
+    )
+
+
+def differing(runs):
+    yield "usual", runs.first_answer("main, differing")
+    yield "usual RR22", runs.peer("main, differing", 2, "RR22")
+    yield "portable", runs.first_answer("small, differing", True)
+    yield "portable RR22", runs.peer("small, differing", 2, "RR22")
+
+
+def wider(runs):
+    for k, kind in ((2, "count"), (4, "count"), (2, "grid")):
+        for route in ("direct", "relay"):
+            yield f"{kind} {k} {route}", runs.ours("main", k, kind, route)
+    for k in (8, 16):
+        yield f"count {k} direct", runs.ours("wide", k, "count")
+
+
+def far(runs):
+    tables = runs.tables("main")
+    for k, kind in ((2, "count"), (4, "count"), (2, "grid")):
+        found = delay.round_trips(tables.sandbox(k), tables.truth(k, kind), runs.times(3), kind)
+        yield f"{kind} {k}", found | {"k": k, "kind": kind, "people": tables.people}
+
+
+def explain(runs):
+    for case in (
+        ("main", 2, "everyone"),
+        ("main", 2, "whole"),
+        ("small", 4, "everyone"),
+        ("small", 2, "everyone", "direct", True),
+        ("least", 2, "everyone"),
+        ("least", 2, "paillier"),
+        ("least", 3, "paillier"),
+        ("least", 2, "count"),
+        ("small", 2, "count"),
+        ("main", 2, "count"),
+        ("main", 4, "count"),
+        ("main", 2, "grid"),
+        ("main", 2, "sum"),
+    ):
+        yield " ".join(map(str, case)), runs.ours(*case)
 
 
 def against_peers(runs):
@@ -140,13 +210,18 @@ def start_up(runs):
 
 
 def tenfold(runs):
-    for kind in ("sampled", "whole"):
+    for kind in ("sampled", "whole", "count"):
         for size in ("main", "large"):
             yield f"{kind} {size}", runs.ours(size, 2, kind)
     yield "RR22", runs.peer("large", 2, "RR22")
 
 
 PARTS = {
+    "shares": shares,
+    "differing": differing,
+    "wider": wider,
+    "far": far,
+    "explain": explain,
     "peers": against_peers,
     "portable": portable,
     "cpu": cpu,

@@ -4,7 +4,7 @@ import math
 import re
 from statistics import median
 
-from benchmarks.speed import contests
+from benchmarks.speed import contests, shares_report
 from benchmarks.speed.figures import (
     KINDS,
     above_idle,
@@ -19,6 +19,8 @@ from benchmarks.speed.figures import (
     verdict,
 )
 from providers.policy import Limits
+
+_BY_SIZE = ("count main", "count large", "whole main", "whole large")
 
 
 def cpu(cases):
@@ -54,7 +56,7 @@ def tenfold(cases):
             number(_growth(cases, kind)),
             verdict(f"at most {most}", _growth(cases, kind) <= most),
         ]
-        for kind, most in (("sampled", 1.3), ("whole", 12))
+        for kind, most in (("count", 11), ("sampled", 1.3), ("whole", 12))
     ]
     people = (f"{cases[f'whole {name}']['people']:,} people" for name in ("main", "large"))
     return table(["query", *people, "times as long", "target"], rows)
@@ -63,7 +65,7 @@ def tenfold(cases):
 def memory(results):
     cases = [results["peers"]["whole 2"]] if "peers" in results else []
     if "tenfold" in results:
-        cases = [results["tenfold"][name] for name in ("whole main", "whole large")]
+        cases = [results["tenfold"][name] for name in _BY_SIZE]
     if "routes" in results:
         cases.append(results["routes"]["whole 2 relay"])
     rows = []
@@ -73,14 +75,14 @@ def memory(results):
         largest = max(providers, key=lambda name: above_idle(case, name))
         for role, name in (("provider", largest), ("coordinator", "coordinator")):
             targets = [verdict("under 300", above_idle(case, name) < 300)]
-            if case["people"] == 1_000_000:
+            if case["kind"] == "count":
+                targets.append(verdict("under 400 MB", peak(case, name) < 4e8))
+            elif case["people"] == 1_000_000:
                 targets.append(verdict("under 1 GB", peak(case, name) < 1e9))
             sizes = size(case["idle"][name]), size(peak(case, name))
             each = f"{max(above_idle(case, name), 0):.0f}"
-            rows.append(
-                [f"{case['people']:,}", case["route"], role, *sizes, each, "; ".join(targets)]
-            )
-    headings = ["people", "route", "process", "idle", "peak", "bytes a person above idle", "target"]
+            rows.append([described(case), case["route"], role, *sizes, each, "; ".join(targets)])
+    headings = ["case", "route", "process", "idle", "peak", "bytes a person above idle", "target"]
     return table(headings, rows) if rows else ""
 
 
@@ -201,7 +203,15 @@ def sections(saved):
         "costs": contests.costs(results),
         "memory": memory(results),
     }
-    for part in (cpu, tenfold, providers, routes, delay, startup):
+    if "explain" in results:
+        texts["explain"] = shares_report.explain(results["explain"], results.get("differing", {}))
+    of_shares = (
+        shares_report.shares,
+        shares_report.differing,
+        shares_report.wider,
+        shares_report.far,
+    )
+    for part in (*of_shares, cpu, tenfold, providers, routes, delay, startup):
         if part.__name__ in results:
             texts[part.__name__] = part(results[part.__name__])
     if "tenfold" in results:

@@ -7,23 +7,25 @@ from functools import cached_property
 import duckdb
 
 from benchmarks import harness
+from benchmarks.speed.questions import QUESTIONS
 
 
 class Tables:
-    def __init__(self, folder, people, providers, stack):
+    def __init__(self, folder, people, providers, shared, stack):
         folder.mkdir()
         self.people = people
-        self._paths = harness.write_tables(folder, providers, people)
+        self._paths = harness.write_tables(folder, providers, people, shared=shared)
         self._stack = stack
         self._truths = {}
 
     def names(self, k):
         return list(self._paths)[:k]
 
-    def truth(self, k):
-        if k not in self._truths:
-            self._truths[k] = harness.true_count(self._paths[name] for name in self.names(k))
-        return self._truths[k]
+    def truth(self, k, kind="whole"):
+        if (k, kind) not in self._truths:
+            paths = {name: self._paths[name] for name in self.names(k)}
+            self._truths[k, kind] = QUESTIONS[kind].truth(paths)
+        return self._truths[k, kind]
 
     def matching_ids(self, k):
         """A peer's input: files that hold only the IDs that meet the predicate."""

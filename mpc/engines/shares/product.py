@@ -22,6 +22,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,6 +36,7 @@ from mpc.messages.sealing import framed
 _READY = b"."
 #: Units of progress in one bucket.
 BUCKET_UNITS = 1000
+_LONG_RUN = 512
 
 Words: TypeAlias = NDArray[Any]
 
@@ -222,8 +224,15 @@ def _move(products: Words, branch: Branch, state: Words) -> None:
 
 
 def _over_slots(words: Words, axis: int) -> Words:
-    total: Words = words.sum(axis=axis, dtype=words.dtype, keepdims=True)
-    return total
+    """Many slots are added side by side, because numpy is slow over short runs of words."""
+    before, slots, after = words.shape[:axis], words.shape[axis], words.shape[axis + 1 :]
+    abreast = max(_LONG_RUN // max(prod(after), 1), 1)
+    flat = words.reshape(prod(before), slots, prod(after))
+    even = slots - slots % abreast
+    runs = flat[:, :even].reshape(len(flat), even // abreast, abreast * prod(after))
+    sums = runs.sum(axis=1, dtype=words.dtype).reshape(len(flat), abreast, prod(after))
+    total: Words = sums.sum(axis=1, dtype=words.dtype) + flat[:, even:].sum(1, words.dtype)
+    return total.reshape(*before, 1, *after)
 
 
 def _flat(state: Words) -> Words:
