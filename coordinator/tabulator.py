@@ -112,6 +112,7 @@ class Tabulator:
     def _found(
         self, draft: Draft, parts: Parts, notes: list[str]
     ) -> dict[Column, Collection[Value]]:
+        notes += [_under_other(column, rarest) for column, rarest in draft.recalled.items()]
         if (plan := draft.finding()) is None:
             return {}
         heard = parts.find(plan, {name: draft.values_request(name) for name in draft.providers})
@@ -122,10 +123,7 @@ class Tabulator:
             found[column] = values
             if self.options.noisy:
                 rarest = draft.rarest(column.provider, draft.unknown)
-                notes.append(
-                    f"Values of {printable(str(column))} that fewer than about {rarest:,.0f} "
-                    "people have are under (other). To give one a row, name it with IN or CASE."
-                )
+                notes.append(_under_other(column, rarest))
                 try:
                     load = draft.descriptions[column.provider].load
                     self.kept.keep(column, load, Found(values, rarest))
@@ -142,6 +140,13 @@ class Tabulator:
         coverage = draft.lineup.coverage or Coverage(())
         federation = self.contacts.federation
         return aligner.intended(plan, draft.descriptions, self.options, federation, coverage)
+
+
+def _under_other(column: Column, rarest: float) -> str:
+    return (
+        f"Values of {printable(str(column))} that fewer than about {rarest:,.0f} people have are "
+        "under (other). To give one a row, name it with IN or CASE."
+    )
 
 
 def _say_what_was_paid(error: HushcountError, parts: Parts) -> None:

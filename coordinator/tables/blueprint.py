@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -158,7 +158,17 @@ def _request(
 
 
 def _notes(setting: Setting, task: TableTask, grids: tuple[Grid, ...]) -> tuple[str, ...]:
-    notes = [grid.note for grid in grids if grid.note]
+    notes = [*(grid.note for grid in grids if grid.note), *_row_notes(setting.bounds, task)]
+    summed = (each.operand for each in setting.study.measures)
+    notes += setting.bounds.unused(
+        each for each in summed if isinstance(each, Column) and each.kind != "boolean"
+    )
+    return tuple(dict.fromkeys(notes))
+
+
+def _row_notes(bounds: Bounds, task: TableTask) -> Iterator[str]:
+    """Providers with the same limits share a note."""
+    alike: dict[tuple[str, bool], list[str]] = {}
     for side in task.sides:
         limits = []
         if side.rows < side.groups:
@@ -166,18 +176,12 @@ def _notes(setting: Setting, task: TableTask, grids: tuple[Grid, ...]) -> tuple[
         if any(measure.provider == side.name for measure in task.measures):
             limits.append(f"summed over at most {_counted(side.rows, 'row')}")
         if limits:
-            is_given = setting.bounds.rows_at(side.name) is not None
-            advice = (
-                "" if is_given else f" If people have more, set --rows-per-person {side.name}=N."
-            )
-            notes.append(
-                f"At {side.name} a person was {' and '.join(limits)}, chosen at random.{advice}"
-            )
-    summed = (each.operand for each in setting.study.measures)
-    notes += setting.bounds.unused(
-        each for each in summed if isinstance(each, Column) and each.kind != "boolean"
-    )
-    return tuple(dict.fromkeys(notes))
+            is_given = bounds.rows_at(side.name) is not None
+            alike.setdefault((" and ".join(limits), is_given), []).append(side.name)
+    for (limit, is_given), names in alike.items():
+        whose = f"{names[0]}=" if len(names) == 1 else ""
+        advice = "" if is_given else f" If people have more, set --rows-per-person {whose}N."
+        yield f"At {' and at '.join(names)} a person was {limit}, chosen at random.{advice}"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 
@@ -67,6 +67,8 @@ class Draft:
     blueprint: Blueprint
     accuracy: CountAccuracy
     lineup: Lineup
+    #: For each column whose values an earlier query found: about how many people one needed.
+    recalled: Mapping[Column, float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -100,7 +102,8 @@ class Draft:
             for column, each in recalled.items()
             if each.rarest <= _KEENER * first.rarest(column.provider, sought)
         }
-        return first if len(known) == len(recalled) else draft(known)
+        chosen = first if len(known) == len(recalled) else draft(known)
+        return replace(chosen, recalled={column: recalled[column].rarest for column in known})
 
     @classmethod
     def _knowing(

@@ -13,9 +13,8 @@ from coordinator.accuracy.planner import design
 from coordinator.options import Options
 from coordinator.results.answer import Answer, Explanation
 from hushcount.output import plot
-from mpc.crypto.lanes import FAST_PATH, PORTABLE_PATH
+from mpc.crypto.lanes import FAST_PATH
 from mpc.errors import InputError
-from mpc.query.engine_traits import COUNTING_ENGINES
 
 N = 1_000_000
 
@@ -35,7 +34,7 @@ def explanation(path=FAST_PATH, obstacles=(), **keywords):
     paths = dict.fromkeys(["tax", "census", "clinic"], path)
     chosen = design(Options.parse(**keywords), N, True, 3)
     return Explanation.of(
-        chosen, paths=paths, budget_left=dict.fromkeys(paths, 7.5), obstacles=obstacles
+        chosen, paths=paths, budget_left=dict.fromkeys(paths, 7.5), obstacles=obstacles, seconds=1.0
     )
 
 
@@ -153,17 +152,6 @@ def test_an_explanation():
     ]:
         assert words in text
     assert "refused" not in str(explanation(error=0, no_noise=True))
-
-
-@pytest.mark.parametrize("engine", COUNTING_ENGINES)
-def test_the_expected_time_follows_the_sample(engine):
-    sampled, whole = (explanation(engine=engine, error=error) for error in ("1%", 0))
-    assert 0 < 20 * sampled.expected_seconds < whole.expected_seconds
-
-
-def test_the_expected_time_follows_the_path():
-    fast, slow, unknown = (explanation(p).expected_seconds for p in (FAST_PATH, PORTABLE_PATH, "?"))
-    assert fast < slow == unknown
 
 
 @pytest.mark.parametrize(

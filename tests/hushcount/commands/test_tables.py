@@ -161,6 +161,22 @@ def test_a_query_explains_and_announces_its_alignment(make_site):
     assert "done already" in str(federation.explain(TABLE, ranges="b.x=0:10"))
 
 
+def test_a_plan_compares_the_engines_that_could_answer(make_site):
+    site = make_site(TABLES, policy=GENEROUS).host()
+    federation, count = site.connect(), "a.x > 0 AND b.x > 0"
+    plan = federation.explain(count)
+    others = {each["engine"]: each for each in plan.to_dict()["other_engines"]}
+    assert (plan.engine, set(others)) == ("commutative", {"paillier", "shares"})
+    for engine, said in others.items():
+        own = federation.explain(count, engine=engine)
+        assert said == {name: getattr(own, name) for name in said}
+        assert f"--engine {engine}: ± {own.expected_error:,}, in " in str(plan)
+    assert "once lined up" in str(plan)
+    assert federation.explain(TABLE, ranges="b.x=0:10").other_engines == ()
+    assert federation.explain("a.x > 0 OR b.x > 0").other_engines == ()
+    assert site.spent("a") == 0
+
+
 def test_aligning_is_paid_for_once_and_shown_until_a_load(make_site):
     site = make_site(TABLES, policy=GENEROUS).host()
     federation, spent_when_told = site.connect(), []

@@ -112,7 +112,9 @@ def test_a_stored_alignment_and_found_values_are_not_paid_for_again(sample, tmp_
     assert len(before) == 3
     with served(folders) as connected:
         left = connected.status()["lab"].budget_left
-        assert set(estimates(connected.query(query, epsilon=1, error=0))) >= {"A", "O"}
+        table = connected.query(query, epsilon=1, error=0)
+        assert set(estimates(table)) >= {"A", "O"}
+        assert any("lab.blood that fewer than about" in note for note in table.notes)
         assert connected.status()["lab"].budget_left == left - 1
         assert kept(tmp_path) == before
         for condition, people in {"OR": 2, "AND": 0}.items():
