@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from coordinator import aligner
 from coordinator.accuracy import membership
 from coordinator.aligner import Announce
+from coordinator.costs.machines import Machines
 from coordinator.options import Options
 from coordinator.results.alignment import Alignment
 from coordinator.results.answer import Explanation
@@ -65,8 +66,9 @@ class Tabulator:
 
     def explain(self) -> Explanation:
         draft, notes = self._draft()
-        plan = draft.aligning()
-        return reports.explanation(draft, self._intended(draft, plan) if plan else None, notes)
+        aligning = self._intended(draft, plan) if (plan := draft.aligning()) else None
+        machines = Machines.of(self.contacts.federation, draft.descriptions)
+        return reports.explanation(draft, aligning, notes, machines)
 
     def _draft(self) -> tuple[Draft, list[str]]:
         federation = self.contacts.federation
@@ -110,6 +112,7 @@ class Tabulator:
     def _found(
         self, draft: Draft, parts: Parts, notes: list[str]
     ) -> dict[Column, Collection[Value]]:
+        notes += [_under_other(column, rarest) for column, rarest in draft.recalled.items()]
         if (plan := draft.finding()) is None:
             return {}
         heard = parts.find(plan, {name: draft.values_request(name) for name in draft.providers})
@@ -120,10 +123,7 @@ class Tabulator:
             found[column] = values
             if self.options.noisy:
                 rarest = draft.rarest(column.provider, draft.unknown)
-                notes.append(
-                    f"Values of {printable(str(column))} that fewer than about {rarest:,.0f} "
-                    "people have are under (other). To give one a row, name it with IN or CASE."
-                )
+                notes.append(_under_other(column, rarest))
                 try:
                     load = draft.descriptions[column.provider].load
                     self.kept.keep(column, load, Found(values, rarest))
@@ -138,8 +138,15 @@ class Tabulator:
 
     def _intended(self, draft: Draft, plan: Plan) -> Alignment:
         coverage = draft.lineup.coverage or Coverage(())
-        population = self.contacts.federation.population
-        return aligner.intended(plan, draft.descriptions, self.options, population, coverage)
+        federation = self.contacts.federation
+        return aligner.intended(plan, draft.descriptions, self.options, federation, coverage)
+
+
+def _under_other(column: Column, rarest: float) -> str:
+    return (
+        f"Values of {printable(str(column))} that fewer than about {rarest:,.0f} people have are "
+        "under (other). To give one a row, name it with IN or CASE."
+    )
 
 
 def _say_what_was_paid(error: HushcountError, parts: Parts) -> None:
