@@ -46,6 +46,7 @@ SCANS = (
     Case(replace(_INTEGERS, most_rows=1, unread=1999), (Clause("compare"),)),
     Case(Table(people=8000, most_rows=1, width=2), (Clause("null", 2),), one_in=100),
     Case(_MANY, (Clause("compare"),), with_points=False),
+    Case(replace(_INTEGERS, most_rows=1, unread=1999), with_points=False),
 )
 TASKS = (
     TableCase(_MANY),
@@ -57,6 +58,7 @@ TASKS = (
     TableCase(_INTEGERS, (Clause("compare", 5),), is_split=True, cases=15, branches=400),
     ValuesCase(replace(_ONE_HEAVY, values=10**6), rows=10),
     ValuesCase(Table(values=10**6)),
+    ValuesCase(Table(most_rows=200_000, characters=4, alphabet="many", values=10**6)),
     ValuesCase(replace(_PREFIXED, people=2000, usual_rows=5, most_rows=5, values=10**4), rows=5),
     DrawsCase(_INTEGERS),
 )
