@@ -13,7 +13,9 @@ _FAULT_FOUND = 1
 
 def audit(
     as_json: Json = False,
-    quick: Annotated[bool, typer.Option("--quick", help="Fewer trials: about a minute.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer trials: about two minutes.")
+    ] = False,
     thorough: Annotated[
         bool, typer.Option("--thorough", help="About five times as many trials.")
     ] = False,

@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 DRAW_SECONDS = 0.002
 #: For each of many draws, on the reference CPU. Over twice what they take, at any scale.
 EACH_DRAW_SECONDS = 60e-6
+#: Likewise, for making a sampler of a new scale.
+_CALL_SECONDS = 0.003
 
 
 def held_draw(noise: Noise) -> Draw:
@@ -23,7 +25,8 @@ def held_draw(noise: Noise) -> Draw:
 
 def held_draws(draw: Callable[[], Result], calls: int, each: int) -> Result:
     """For so many `calls` of the sampler, that draw `each` values."""
-    return _held(draw, calls * (DRAW_SECONDS + each * EACH_DRAW_SECONDS * probe.machine_factor()))
+    seconds = calls * (_CALL_SECONDS + each * EACH_DRAW_SECONDS)
+    return _held(draw, seconds * probe.machine_factor())
 
 
 def _held(draw: Callable[[], Result], seconds: float) -> Result:

@@ -19,7 +19,7 @@ from providers.store.digests import digests_of
 from providers.store.scan import Rows
 
 # Seconds on the reference CPU, with room for twice the worst found.
-_CALL, _ROW, _TEXT, _BYTE = 2e-3, 800e-9, 4200e-9, 5e-9
+_CALL, _ROW, _TEXT, _BYTE = 2e-3, 800e-9, 5000e-9, 5e-9
 _ROW_TO_CHOOSE, _TEXT_TO_CHOOSE = 100e-9, 500e-9
 
 

@@ -27,7 +27,7 @@ from providers.store.scan import Rows
 # Seconds on the reference CPU for one row, or one slot, with room for twice the worst found.
 _CALL = 1e-3
 _ROW, _ROW_AND_TEST, _ROW_AND_KEY, _ROW_AND_PERSON = 35e-9, 3e-9, 30e-9, 25e-9
-_ROW_AND_CHOICE, _ROW_AND_CHOICES, _ROW_AND_TALLY, _ENTRY = 180e-9, 450e-9, 80e-9, 20e-9
+_ROW_AND_CHOICE, _ROW_AND_CHOICES, _ROW_AND_TALLY, _ENTRY = 180e-9, 450e-9, 110e-9, 20e-9
 
 #: For estimates: a row's price in the plainest table, and what one key and one sum add to it.
 USUAL_ROW = _ROW + 4 * _ROW_AND_TEST + _ENTRY

@@ -52,7 +52,7 @@ def price(
     # Everyone's position and point, and finding the people among the rows.
     total.add(once=10_000 * _US, row=(260 if scan.with_points else 30) * _NS)
     # A query, on a table of up to 2,000 columns and their digests. Their number may be secret.
-    total.add(math.ceil(len(tasks) / TASKS_IN_A_READ) or 1, slice=5500 * _US, row=30 * _NS)
+    total.add(math.ceil(len(tasks) / TASKS_IN_A_READ) or 1, slice=6500 * _US, row=30 * _NS)
     parts = sum(1 for condition in scan.conditions for _ in nodes_of(condition))
     total.add(parts, once=30 * _US, slice=20 * _US, row=3 * _NS)
     for task in tasks:
