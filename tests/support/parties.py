@@ -122,6 +122,16 @@ def run(engine, sets, *, draw=None, tamper=None, member=None, advance=None, work
     return result
 
 
+def together(providers, act, tamper=None):
+    """Runs `act(name, link)` for each provider at once. Gives their results, and the `Run`."""
+    result = Run(plan_for("commutative", providers))
+    table = _Table(result, {}, tamper)
+    try:
+        return table.play(act), result
+    finally:
+        table.close()
+
+
 class _Table:
     def __init__(self, result, draws, tamper):
         self._run, self._draws, self._tamper = result, draws, tamper
@@ -140,6 +150,21 @@ class _Table:
         count = self._asked.pop(provider).result()
         self.check()
         return count
+
+    def play(self, act):
+        names = self._run.plan.providers
+
+        def guarded(name):
+            try:
+                return act(name, _Link(self, name, 0, names))
+            except BaseException as error:
+                return self._fail(error)
+
+        results = list(self._threads.map(guarded, names))
+        if self.failures:
+            raise self.failures[0]
+        assert all(box.empty() for box in self.boxes.values()), "a message went unread"
+        return results
 
     def check(self):
         if self.failures:
