@@ -1,6 +1,8 @@
 """Which alignments a provider keeps, and which tables it lets them serve."""
 
+import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,9 +11,10 @@ from mpc.errors import HushcountError, RefusedError, ReloadedError
 from mpc.privacy.noise import Cost
 from mpc.privacy.window import RING, WHOLE, Window
 from mpc.query.tasks import Piece
+from providers.queries.tasks import loads
 from tests.support.analysts import align_exactly, estimates, parts_at, reaching
 from tests.support.in_the_clear import blueprint_of
-from tests.support.sites import GENEROUS, numbered
+from tests.support.sites import GENEROUS, eventually, numbered
 
 TABLES = {"a": numbered(60), "b": numbered(range(20, 90)), "c": numbered(range(50, 99))}
 BOTH = "SELECT COUNT(*) FROM a JOIN b USING (id)"
@@ -64,14 +67,32 @@ def test_the_analyst_is_told_no_overlap(site):
 
 
 @pytest.mark.parametrize("digest", [True, False])
-def test_slots_die_with_their_load_even_if_the_people_are_the_same(site, analyst, digest):
+def test_slots_die_with_their_load_even_if_the_people_are_the_same(
+    site, analyst, digest, monkeypatch
+):
     site.load("a", TABLES["a"], digest=digest)
     stale = align_exactly(analyst, "ab", WHOLE, 0)
     site.load("a", TABLES["a"], digest=digest)
-    assert (analyst.held("a"), files(site, "a"), analyst.held("b")) == ((), [], (stale,))
+    assert (analyst.held("a"), analyst.held("b")) == ((), (stale,))
     with pytest.raises(ReloadedError, match=r"^a .*no longer holds that alignment"):
         forged(site, analyst, [Piece(stale.name, 0, RING)])
     assert (count(analyst), alignments_made(site, "b")) == (40, 2)
+    # The file waits only for the next part of the query that made it.
+    later = SimpleNamespace(monotonic=lambda: time.monotonic() + loads.WAIT_SECONDS)
+    monkeypatch.setattr(loads, "time", later)
+    eventually(lambda: stale.name.hex() not in [path.stem for path in files(site, "a")])
+
+
+def test_a_restart_keeps_alignments_but_exact_ones_only_if_the_policy_does(site, analyst):
+    analyst.align("ab", epsilon=20)
+    (noisy,), exact = analyst.held("a"), align_exactly(analyst, "ac", WHOLE, 0)
+    for policy, kept in [(GENEROUS, {noisy, exact}), (GENEROUS.replace("true", "false"), {noisy})]:
+        site.unhost("a")
+        site.set_policy("a", policy)
+        with reaching(site.host("a")) as analyst:
+            assert set(analyst.held("a")) == kept and len(files(site, "a")) == len(kept)
+            assert estimates(analyst.ask(BOTH, epsilon=200)) == {(): (40,)}
+    assert alignments_made(site, "b") == 1
 
 
 def test_slots_die_with_any_members_key(site, analyst, make_site):
@@ -112,6 +133,7 @@ def test_pieces_must_make_up_the_window_once_each(site, analyst):
         ([Piece(left, 0, HALF), Piece(whole, HALF + 1, RING)], WHOLE, "once each"),
         ([Piece(whole, 0, RING)], Window(0, HALF), "once each"),
         ([Piece(left, 0, RING)], WHOLE, "does not cover"),
+        ([Piece(whole, 0, 5), Piece(whole, 5, 9), Piece(whole, 9, RING)], WHOLE, "at most twice"),
         ([], WHOLE, "ranks only where every provider holds the same people"),
     ]:
         with pytest.raises(RefusedError, match=words):
@@ -157,7 +179,11 @@ def test_the_oldest_alignment_makes_way(make_site):
 
 def test_an_alignment_too_large_to_keep_is_refused_and_costs_nothing(make_site):
     site = limited(make_site, 0.001, people=300)
-    refused = pytest.raises(RefusedError, match=r"^a refused.*limits\.alignment_megabytes")
-    with reaching(site) as analyst, refused:
-        analyst.ask(BOTH, epsilon=200)
-    assert site.spent("a") == site.spent("b") == 0
+    words = r"^a refused.*limits\.alignment_megabytes"
+    with reaching(site) as analyst:
+        with pytest.raises(RefusedError, match=words):
+            analyst.ask(BOTH, epsilon=200)
+        assert not any(map(site.audit_log, "ab"))
+        # The provider does not rely on the coordinator's check.
+        with pytest.raises(RefusedError, match=words):
+            align_exactly(analyst, "ab", WHOLE, 0)

@@ -108,8 +108,10 @@ class Trials(ExitStack):
                 shrunk.enter_context(patch(name, rng.choice(sizes)))
             is_same = world.same_people and len(world.people("a")) == PEOPLE
             site, analyst = self._sites[is_same]
+            # One world in four has stores without digests, as format 1 has.
+            digest = is_same or seed % 4 != 3
             for name in world.providers:
-                site.load(name, world.rows[name], world.schemas[name])
+                site.load(name, world.rows[name], world.schemas[name], digest)
             if not is_same and len(world.providers) > 1 and rng.random() < 0.7:
                 for window, level in _scraps(rng):
                     order = rng.sample(world.providers, len(world.providers))

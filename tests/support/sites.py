@@ -75,9 +75,9 @@ class Site(ExitStack):
         """Give one party a federation file of its own."""
         enrolment.join(self.folders[name], replace(self.federation, **changes))
 
-    def load(self, name, rows, columns=None, **options):
-        scratch = self.folders[name].path / "next.duckdb"
-        write_store(scratch, self.federation.salt, columns or self.columns, rows, **options)
+    def load(self, name, rows, columns=None, digest=True):
+        scratch, columns = self.folders[name].path / "next.duckdb", columns or self.columns
+        write_store(scratch, self.federation.salt, columns, rows, digest=digest, by_digest=digest)
         scratch.replace(self.folders[name].store_path)
 
     def set_policy(self, name, text):
@@ -113,7 +113,8 @@ class Site(ExitStack):
         return most(spending.values).epsilon
 
     def audit_log(self, name):
-        return [json.loads(line) for line in self.folders[name].log_path.read_text().splitlines()]
+        path = self.folders[name].log_path
+        return list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
 
 
 def numbered(people, x=lambda i: 1):

@@ -12,6 +12,8 @@ import numpy as np
 from mpc.crypto.hashing import hash_people
 from mpc.parties.ids import IdRule
 from mpc.privacy.window import position
+from mpc.query.schema import ColumnType
+from providers.store.digests import digests_of, with_digests
 from providers.store.layout import (
     POINT_COLUMNS,
     SQL_TYPES,
@@ -22,10 +24,13 @@ from providers.store.layout import (
 )
 
 
-def write_store(path, salt, columns, rows, id_rule=IdRule.TEXT, position=position, digest=True):
+def write_store(
+    path, salt, columns, rows, id_rule=IdRule.TEXT, position=position, digest=True, by_digest=False
+):
     """Each row is `(id, *values)`, with the ID already normalised. Replaces `path` atomically.
 
     Without `digest` the store has no name for its load or its people, like one of format 1.
+    With `by_digest` it has its texts' digests too, as after a real load.
     """
     path = Path(path)
     people = sorted({str(row[0]) for row in rows})
@@ -34,10 +39,21 @@ def write_store(path, salt, columns, rows, id_rule=IdRule.TEXT, position=positio
         person: (position(salt, person.encode()), person, *point)
         for person, point in zip(people, words, strict=True)
     }
-    facts = sorted(((*keys[str(row[0])], *row[1:]) for row in rows), key=lambda fact: fact[:2])
+    key = secrets.token_bytes(32) if by_digest else b""
+    digested = [
+        at for at, kind in enumerate(columns.values(), 1) if key and kind is ColumnType.TEXT
+    ]
+
+    def fact_of(row):
+        digests = (None if row[at] is None else digests_of(key, [row[at]])[0] for at in digested)
+        return *keys[str(row[0])], *row[1:], *digests
+
+    facts = sorted(map(fact_of, rows), key=lambda fact: fact[:2])
     types = {"position": "UBIGINT", "id": "VARCHAR"} | dict.fromkeys(POINT_COLUMNS, "UBIGINT")
-    types |= {f"c{i}": SQL_TYPES[kind] for i, kind in enumerate(columns.values())}
+    stored = with_digests(columns) if key else columns
+    types |= {f"c{i}": SQL_TYPES[kind] for i, kind in enumerate(stored.values())}
     info = StoreInfo(placement(salt, id_rule), len(rows), len(people), ("id",), dict(columns))
+    info = replace(info, text_key=key.hex())
     in_order = np.array([key[2:] for key in sorted(keys.values())], "<u8")
     if digest:
         everyone = digest_of_people([in_order])

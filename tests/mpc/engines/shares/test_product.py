@@ -2,10 +2,14 @@
 
 import os
 import random
+import time
+from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
 
+from mpc.crypto.transfers import OPENING_BYTES, REPLY_BYTES, SUMS_BYTES
 from mpc.engines.shares import passes
 from mpc.engines.shares.diagram import FALSE
 from mpc.engines.shares.product import BUCKET_UNITS, Entries, Multiplier, add_alone
@@ -16,6 +20,7 @@ from tests.support.in_the_clear import planned, slot_table
 from tests.support.parties import together
 
 COUNT = Measure(MeasureKind.COUNT)
+READY = b"."
 PAIR = (Side("p00", 1), Side("p01", 1))
 AND, OR = (((1, 0), (1, 0)),), (((1, 0), (0, 0)), ((0, 0), (1, 0)))
 
@@ -86,11 +91,41 @@ def test_sizes_follow_the_plan_and_no_message_or_share_comes_twice():
     one, other = (random_buckets(random.Random(seed), made, [40]) for seed in (0, 1))
     runs = [multiplied(made, buckets) for buckets in (one, one, other)]
     assert runs[0][2].shape() == runs[2][2].shape()
-    sent = [message.data for *_, run in runs for message in run.messages]
+    sent = [m.data for *_, run in runs for m in run.messages if m.data != READY]
     shares = [share.tobytes() for each, *_ in runs for share in each]
     assert len(set(sent)) == len(sent) and len(set(shares)) == len(shares)
-    between = [m.data for m in runs[0][2].messages if m.number and "p02" in (m.sender, m.receiver)]
-    assert sum(map(len, between)) == 2 * made.bytes_between(2, 40)
+    between = [m.data for m in runs[0][2].messages if "p02" in (m.sender, m.receiver)]
+    fixed = OPENING_BYTES + REPLY_BYTES + SUMS_BYTES + 2 * len(READY)
+    assert sum(map(len, between)) == 2 * (fixed + made.bytes_between(2, 40))
+
+
+@pytest.mark.parametrize("slow", ["p00", "p01"])
+def test_no_block_is_on_its_way_while_either_end_reads(slow, monkeypatch):
+    monkeypatch.setattr(passes, "_BLOCK_TRANSFERS", 16)
+    (made,) = planned(TableTask(PAIR, AND, (COUNT,))).passes
+    (bucket,) = random_buckets(random.Random(0), made, [100])
+    events = []
+
+    def act(name, link):
+        def advance(_):
+            time.sleep(0.002 * (name == slow))
+            events.extend(["taken"] * (name == "p01"))
+
+        multiplier = Multiplier(made, name, link, bytes(32))
+        for _ in range(2):
+            events.append("read")
+            time.sleep(0.03 * (name == slow))
+            events.append("has read")
+            multiplier.total([bucket[made.order.index(name)]], advance)
+
+    def watch(message):
+        is_request = message.sender == "p01" and message.number > 1 and message.data != READY
+        events.extend(["asked"] * is_request)
+
+    together(2, act, watch)
+    assert events.count("asked") == events.count("taken") == 14
+    for so_far in (Counter(events[:at]) for at in range(len(events))):
+        assert so_far["read"] == so_far["has read"] or so_far["asked"] == so_far["taken"]
 
 
 @pytest.mark.parametrize("terms", [AND, OR])
@@ -99,8 +134,7 @@ def test_and_and_or_each_take_one_transfer(terms):
     assert (made.steps[1].bits, made.steps[1].words) == (1, 1)
 
 
-@pytest.mark.parametrize("sender", ["p00", "p01"])
-@pytest.mark.parametrize("number", [0, 1])
+@pytest.mark.parametrize(("sender", "number"), [*product(["p00", "p01"], range(3)), ("p01", 3)])
 @pytest.mark.parametrize("change", [lambda data: data[:-1], lambda data: data + b"\0"])
 def test_a_message_of_another_length_is_refused(sender, number, change):
     (made,) = planned(TableTask(PAIR, AND, (COUNT,))).passes
