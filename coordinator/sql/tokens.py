@@ -51,6 +51,9 @@ class _Tokenizer(Tokenizer):
 def tokens_of(text: str, providers: Collection[str]) -> list[Token]:
     try:
         tokens = _Tokenizer().tokenize(text)
+        # sqlglot skips a template's comment in every dialect.
+        if "{#" in text and len(_Tokenizer().tokenize(text.replace("{#", "{ "))) != len(tokens):
+            raise InputError("`{#` is not supported in a query. Write a comment as /* … */.")
     except TokenError:
         raise InputError(
             "the query has a quote or a comment that is never closed. "
@@ -83,7 +86,8 @@ def _mark_names(tokens: list[Token], providers: Collection[str]) -> None:
     in_from = False
     for at, token in enumerate(tokens):
         kind, before, after = token.token_type, kind_at(tokens, at - 1), kind_at(tokens, at + 1)
-        if kind in (TokenType.STRING, TokenType.IDENTIFIER):
+        # The text of N'city', as of any kind of string, is what is between its quotes.
+        if kind is TokenType.IDENTIFIER or kind.name.endswith("STRING"):
             continue
         is_word = WORD.fullmatch(token.text) is not None
         # In `BETWEEN .1 AND .2`, the dot begins a number.

@@ -54,6 +54,7 @@ _FOLLOWERS: dict[TokenType, Collection[TokenType | None]] = {
     TokenType.IS: types("NOT NULL TRUE FALSE UNKNOWN DISTINCT"),
     TokenType.ESCAPE: types("STRING"),
     TokenType.PLUS: types("NUMBER DOT"),
+    TokenType.STAR: types("R_PAREN FROM COMMA") | {None},
     TokenType.DOT: types("NUMBER IDENTIFIER STAR"),
     TokenType.CASE: _OPERAND | types("WHEN"),
     TokenType.GROUP_BY: _OPERAND | types("ALL"),
@@ -139,8 +140,8 @@ def _vet_words(tokens: list[Token], text: str) -> None:
             following = " ".join(one.token_type.name for one in tokens[at + 1 : at + 16])
             if not _LOW_END.match(following):
                 raise InputError("BETWEEN needs two values or columns, with AND between them.")
-        if kind is TokenType.PLUS and before in _ENDS_OPERAND:
-            raise InputError(f"`+` is not supported between values. {NO_ARITHMETIC}")
+        if kind in (TokenType.PLUS, TokenType.STAR) and before in _ENDS_OPERAND:
+            raise InputError(f"`{word}` is not supported between values. {NO_ARITHMETIC}")
         if kind in _PAGING and not (
             after is TokenType.NUMBER
             and re.fullmatch("[0-9]{1,18}", tokens[at + 1].text)
@@ -156,7 +157,9 @@ def _vet_structure(tokens: list[Token], text: str) -> None:
         kind, before, seen = token.token_type, kind_at(tokens, at - 1), levels[-1]
         fits = True
         if kind is TokenType.L_PAREN:
-            levels.append([kind])
+            levels.append([kind, before] if before is TokenType.USING else [kind])
+        elif kind is TokenType.DOT and seen[-1] is TokenType.USING:
+            raise InputError("USING takes the ID's name alone, as in USING (id).")
         elif kind is TokenType.R_PAREN:
             fits = levels.pop()[0] is TokenType.L_PAREN
         elif kind is TokenType.CASE:
