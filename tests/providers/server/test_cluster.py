@@ -86,6 +86,10 @@ def test_a_cluster_gives_the_same_counts_and_survives_a_lost_worker(make_site, c
     assert federation.count("a.x < 7 AND b.x = 1", engine="paillier", **EXACT).estimate == 7
     assert sum(tasks_run(client).values()) > at_load
 
+    before = sum(tasks_run(client).values())
+    assert federation.count("a.x < 7 AND b.x = 1", engine="shares", **EXACT).estimate == 7
+    assert sum(tasks_run(client).values()) > before
+
     def die_in_the_next_task(doomed):
         class Doom(WorkerPlugin):
             def transition(self, key, start, finish, **_):

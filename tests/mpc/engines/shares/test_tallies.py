@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mpc.engines.shares.tallies import Weight
-from mpc.errors import InputError
+from mpc.errors import InputError, ProtocolError
 from mpc.privacy.window import RING, Window
 from mpc.query.tasks import Measure, MeasureKind, Piece, Side, TableTask
 from tests.support.in_the_clear import planned
@@ -97,3 +97,8 @@ def test_each_summed_provider_leads_a_pass_and_the_count_goes_with_the_first():
         (("a", "b"), [1, 2]),
         (("b", "a"), [0, 3]),
     ]
+
+
+def test_a_plan_counts_its_people_once():
+    with pytest.raises(ProtocolError, match="at most once"):
+        task(COUNT, total(0, 1), COUNT)

@@ -1,0 +1,78 @@
+"""Release 0.1.0, which has no shares engine, beside this one. It comes from git's history."""
+
+import json
+import os
+import shutil
+import subprocess
+from io import BytesIO
+from zipfile import ZipFile
+
+import pytest
+
+from mpc.errors import RefusedError
+from tests.conftest import ROOT
+from tests.support.sites import GENEROUS, Site, all_of, command, numbered
+
+COMMIT = "74af2b2be599515b05ef8f86e5879de62afdd6fe"
+TABLES = {"a": numbered(30), "b": numbered(range(10, 40)), "old": ()}
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    line = [
+        "git",
+        "archive",
+        "--format=zip",
+        COMMIT,
+        "hushcount",
+        "mpc",
+        "providers",
+        "coordinator",
+    ]
+    archive = shutil.which("git") and subprocess.run(line, cwd=ROOT, capture_output=True).stdout
+    if not archive:
+        pytest.skip("the last release is not in this copy's history")
+    ZipFile(BytesIO(archive)).extractall(folder := tmp_path_factory.mktemp("release"))
+    return folder
+
+
+def old_command(release, *arguments):
+    done = command(*arguments, cwd=release, env={**os.environ, "PYTHONPATH": str(release)})
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def site(release, tmp_path_factory):
+    with Site(tmp_path_factory.mktemp("mixed"), TABLES, policy=GENEROUS) as site:
+        (table := site.root / "old.csv").write_text("id,x\nP5,1\nP15,1\nP25,1\nP26,0\n")
+        site.folders["old"].store_path.unlink()
+        old_command(release, "load", table, "--id", "id", "--dir", site.folders["old"].path)
+        yield site.spawn("old", PYTHONPATH=str(release)).host("a", "b")
+
+
+def test_an_old_provider_counts_beside_new_ones_and_is_named_for_a_table(site):
+    federation = site.connect()
+    for engine, route in [
+        ("commutative", "direct"),
+        ("commutative", "relay"),
+        ("paillier", "direct"),
+    ]:
+        answer = federation.count(all_of(TABLES), engine=engine, route=route, no_noise=True)
+        assert answer.estimate == 2
+    noisy = federation.count("a.x = 1 AND old.x = 1", epsilon=200)
+    assert (noisy.estimate, noisy.epsilon) == (3, {"a": 200, "old": 200})
+    heard = list(map(site.audit_log, TABLES))
+    words = r"^old must upgrade hushcount: .*old runs 0\.1\.0\. Nothing was spent"
+    with pytest.raises(RefusedError, match=words):
+        federation.query("SELECT a.x, COUNT(*) FROM a JOIN old USING (id) GROUP BY 1")
+    with pytest.raises(RefusedError, match=words):
+        federation.align()
+    assert list(map(site.audit_log, TABLES)) == heard
+    assert federation.count("a.x = 1 OR b.x = 1", no_noise=True).estimate == 20
+
+
+def test_an_old_analyst_counts_at_new_providers(release, site):
+    arguments = ("--no-noise", "--json", "--dir", site.folders["ada"].path)
+    answer = json.loads(old_command(release, "query", all_of(TABLES), *arguments))
+    assert answer["estimate"] == 2
