@@ -22,7 +22,7 @@ def counts(analyst):
 
 
 def ask_and_load(site, moment):
-    """Loads before `a` gets its request of this number, or never if it gets fewer."""
+    """Loads before `a` gets its request of this number. Each part has two, and a table three."""
     site.load("a", OLD)
     moves = []
 
@@ -35,15 +35,17 @@ def ask_and_load(site, moment):
                 analyst.describe(["a"])
 
     with reaching(site, on_request=on_request) as analyst:
-        return counts(analyst), len(moves) >= moment and counts(analyst)
+        found = counts(analyst)
+    assert len(moves) >= moment
+    return found
 
 
 def test_after_its_first_part_opens_a_query_reads_one_load(site):
-    moves = 5 if site.federation.same_people else 7
-    for moment in range(2, moves + 1):
-        assert ask_and_load(site, moment) == ({0: 20, 1: 20}, {7: 15})
-    assert ask_and_load(site, moves + 1) == ({0: 20, 1: 20}, False)
+    for moment in (2, 3, 5) if site.federation.same_people else range(2, 8):
+        assert ask_and_load(site, moment) == {0: 20, 1: 20}
+    with reaching(site) as analyst:
+        assert counts(analyst) == {7: 15}
 
 
 def test_before_that_it_starts_again_on_the_new_load(site):
-    assert ask_and_load(site, 1) == ({7: 15}, {7: 15})
+    assert ask_and_load(site, 1) == {7: 15}

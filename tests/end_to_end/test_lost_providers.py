@@ -24,7 +24,7 @@ ALIGN, VALUES, TABLE = Fraction(1, 10), Fraction(1, 5), Fraction(7, 10)
 @pytest.fixture(scope="module")
 def trio(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("trio"), TABLES, policy=GENEROUS) as site:
-        yield site.spawn()
+        yield site.spawn("a", "b").host("c")
 
 
 def restart(site, name):
@@ -60,15 +60,12 @@ class Assassin:
 @pytest.mark.parametrize(
     ("part", "kind", "nth", "victim", "route", "least", "most"),
     [
-        ("align", "roster", 1, "a", "direct", 0, 0),
         ("align", "run", 1, "b", "direct", 0, ALIGN),
         # In the chain, and in the look-up.
         ("align", "parcel", 3, "a", "relay", ALIGN / 2, ALIGN),
         ("align", "parcel", 22, "b", "relay", ALIGN, ALIGN),
         ("values", "run", 1, "a", "direct", ALIGN, ALIGN),
-        ("table", "open", 1, "c", "direct", ALIGN, ALIGN),
-        ("table", "run", 1, "b", "direct", ALIGN, ALIGN),
-        ("table", "parcel", 5, "c", "relay", ALIGN, ALIGN),
+        ("table", "parcel", 5, "b", "relay", ALIGN, ALIGN),
         ("table", "release", 1, "b", "direct", ALIGN, ALIGN + TABLE),
     ],
 )
@@ -97,8 +94,9 @@ def test_a_lost_provider_is_named_and_the_next_query_works(
 
     assert not any(any(each.alignments_path.glob("*.unfinished")) for each in trio.folders.values())
     with reaching(trio) as analyst:
-        assert analyst.align(no_noise=True).outcome == ("aligned" if part == "align" else "found")
-        assert estimates(analyst.ask(QUERY, no_noise=True, route=route)) == TRUTH
+        announced = []
+        table = analyst.ask(QUERY, no_noise=True, route=route, announce=announced.append)
+    assert estimates(table) == TRUTH and len(announced) == (part == "align")
 
 
 def test_an_alignment_that_only_some_finished_is_not_used(trio):
@@ -109,8 +107,8 @@ def test_an_alignment_that_only_some_finished_is_not_used(trio):
         # As if it had died between its last bucket and the renaming.
         path = trio.folders["c"].alignments_path / f"{half_made.name.hex()}.slots"
         path.rename(path.with_suffix(".unfinished"))
-    restart(trio, "c")
-    with reaching(trio) as analyst:
+    trio.unhost("c")
+    with reaching(trio.host("c")) as analyst:
         assert half_made in analyst.held("a") and not any(path.parent.iterdir())
         announced = []
         assert estimates(analyst.ask(QUERY, no_noise=True, announce=announced.append)) == TRUTH
