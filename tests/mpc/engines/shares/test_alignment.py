@@ -19,7 +19,7 @@ REACH = 4
 NOISY = replace(Schedule.aligning(None, 2).matches, noise=Noise(1.0, REACH))
 
 
-def lined_up(sets, fillers=(), steps=(), tamper=None):
+def lined_up(sets, fillers=(), steps=(), tamper=None, advance=lambda _: None):
     """`fillers` and `steps` give each member's z. Without them there is no noise."""
     plan = plan_for("commutative", len(sets))
     release = NOISY if fillers else replace(NOISY, noise=NO_NOISE)
@@ -34,7 +34,7 @@ def lined_up(sets, fillers=(), steps=(), tamper=None):
 
         people = hashing.hash_people(SALT, (str(person).encode() for person in sets[place]))
         padded = points.joined([people, hashing.fillers(drawn(fillers))])
-        inputs = Inputs(name, plan, padded, longest, workers, lambda _: None)
+        inputs = Inputs(name, plan, padded, longest, workers, advance)
         return alignment.line_up(inputs, plan.providers, lambda: drawn(steps), link)
 
     with closing(Workers.threads(1)) as workers:
@@ -84,9 +84,12 @@ def test_the_expected_dummies_are_those_of_middling_noise():
         ([range(10), [*range(5, 9), *range(10, 15)]], [3, 4], [3, 4]),
     ],
 )
-def test_a_members_noise_hides_a_shared_person_from_every_length(sets, fillers, steps):
-    _, with_person = lined_up([range(10), range(5, 15)], [3, 3], [3, 3])
-    assert lined_up(sets, fillers, steps)[1].shape() == with_person.shape()
+def test_a_members_noise_hides_a_shared_person_from_lengths_and_progress(sets, fillers, steps):
+    def shown(*given):
+        progress = []
+        return lined_up(*given, advance=progress.append)[1].shape(), sorted(progress)
+
+    assert shown(sets, fillers, steps) == shown([range(10), range(5, 15)], [3, 3], [3, 3])
 
 
 def test_only_points_are_sent_so_the_keeper_reports_no_overlap():
