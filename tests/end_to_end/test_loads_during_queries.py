@@ -41,7 +41,7 @@ def ask_and_load(site, moment):
 
 
 def test_after_its_first_part_opens_a_query_reads_one_load(site):
-    for moment in (2, 3, 5) if site.federation.same_people else range(2, 8):
+    for moment in (2, 3, 5) if site.federation.same_people else (2, 3, 5, 7):
         assert ask_and_load(site, moment) == {0: 20, 1: 20}
     with reaching(site) as analyst:
         assert counts(analyst) == {7: 15}

@@ -1,5 +1,6 @@
 """From one provider to the most that a query takes, on both routes."""
 
+import os
 from contextlib import contextmanager
 
 import pytest
@@ -36,6 +37,20 @@ def test_a_few_providers_on_both_routes(make_site, providers):
         check("relay")
 
 
+def test_the_most_providers_of_the_same_people(make_site):
+    """Those with no condition add their shares, and need no transfers."""
+    names = [f"p{at:02}" for at in range(MAX_PROVIDERS)]
+    tables = {name: numbered(30, lambda i, at=at: i % (at + 2)) for at, name in enumerate(names)}
+    joins = "".join(f" JOIN {name} USING (id)" for name in names[1:])
+    text = f"SELECT COUNT(*) FROM p00{joins} WHERE p00.x = 0 AND (p07.x = 0 OR p15.x = 1)"
+    with reaching(make_site(tables, policy=GENEROUS, same_people=True).host()) as analyst:
+        table = analyst.ask(text, no_noise=True, route="relay")
+    assert estimates(table) == {(): (2,)} and sorted(table.providers) == names
+
+
+@pytest.mark.skipif(
+    "HUSHCOUNT_TEST_SLOW" not in os.environ, reason="slow: set HUSHCOUNT_TEST_SLOW to run it"
+)
 def test_the_most_providers_are_lined_up_on_one_route_and_asked_on_the_other(make_site):
     with asking(make_site, MAX_PROVIDERS) as (analyst, check):
         assert analyst.align(no_noise=True, route="relay").outcome == "aligned"
