@@ -1,4 +1,4 @@
-"""One person with thousands of rows moves a count by at most 1."""
+"""On lists, a person with thousands of rows moves a count by at most 1."""
 
 from __future__ import annotations
 
@@ -31,10 +31,10 @@ _SPELLINGS = [
 def check(effort: Effort) -> Check:
     # Beyond the quick form, the table is too long for the store to read in one piece.
     rows = effort.pick(3_000, 140_000, 600_000)
-    by_row = swap(reader, "_first_rows", lambda words: np.arange(len(words[0])))
+    by_row = swap(reader, "_first_rows", lambda positions, _: np.arange(len(positions)))
     return Check(
         "rows",
-        "One person with thousands of rows moves a count by at most 1.",
+        "On lists, a person with thousands of rows moves a count by at most 1.",
         f"Loaded a table with and without one person who has {rows:,} rows, under six spellings of "
         "their ID. With the same noise, compared every release: for one provider, and for two and "
         "three by both engines (Paillier with 256-bit keys).",

@@ -14,7 +14,7 @@ from typing import Any, cast
 
 from hushcount.audit.harness.scan_cases import ALPHABETS, SHAPES, TESTS, Case, Clause, Table
 from hushcount.audit.harness.task_cases import PLACES, DrawsCase, TableCase, ValuesCase
-from mpc.errors import InputError
+from mpc.errors import InputError, ProtocolError
 from mpc.query.schema import ColumnType
 from mpc.query.tasks import MeasureKind
 from providers.store.reader import Snapshot
@@ -130,7 +130,7 @@ def allowed(case: Case) -> list[float]:
     """Each of its holds, with nothing read. A case that a provider would refuse has none."""
     holds: list[float] = []
     unread: Any = SimpleNamespace(info=case.table.info)
-    with suppress(InputError):
+    with suppress(InputError, ProtocolError):
         case.work(unread, lambda _, seconds: holds.append(seconds))
     return holds
 

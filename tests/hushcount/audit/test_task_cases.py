@@ -64,6 +64,7 @@ def test_every_value_gets_a_draw(snapshot):
 def test_every_known_case_is_one_that_a_provider_would_take():
     assert all(min(slowest_scan.allowed(case)) > 0 for case in slowest_scan.TASKS)
     assert slowest_scan.allowed(TableCase(SMALL, rows=1000, groups=1000)) == []
+    assert slowest_scan.allowed(TableCase(SMALL, atoms=11, person_atoms=6)) == []
 
 
 def test_changed_cases_have_the_holds_that_were_foreseen(snapshot):
