@@ -17,7 +17,7 @@ from mpc.query.schema import ColumnType, Schema
 from mpc.query.tasks import AlignTask
 
 # For one end on the reference CPU, sealing and gRPC included.
-_BASE_TRANSFERS, _TRANSFER, _BYTE = 0.012, 4e-8, 2e-9
+_BASE_TRANSFERS, _TRANSFER, _BYTE = 0.027, 6e-8, 2.2e-9
 #: The hold on drawing one figure's noise.
 _DRAW = 6e-5
 #: Values are sought among this many people at a time.

@@ -27,22 +27,29 @@ log = logging.getLogger("hushcount")
 
 
 def allowance(
-    scan: Scan, people: float, timing: Timing, columns: Schema | None = None, digests: bool = False
+    scan: Scan,
+    people: float,
+    timing: Timing,
+    columns: Schema | None = None,
+    digests: bool = False,
+    wraps: bool = True,
 ) -> float:
     """Seconds to scan this many usual people, and the heaviest one.
 
     Without `columns`, one whose type the scan does not show is priced as text, the dearest.
-    `digests` says that the store has them.
+    `digests` says that the store has them, and `wraps` that the window may go round the ring's end.
     """
     rows = rows_allowed(people, timing)
     cost = price(scan, timing.characters, bytes_allowed(timing), columns, digests)
-    slices = slices_allowed(rows, cost.slice_bits)
+    slices = slices_allowed(rows, cost.slice_bits) - (not wraps)
     return priced(cost.once + slices * cost.each_slice + rows * cost.each_row, timing)
 
 
-def allowance_in(store: StoreInfo, scan: Scan, people: float, timing: Timing) -> float:
+def allowance_in(
+    store: StoreInfo, scan: Scan, people: float, timing: Timing, wraps: bool = True
+) -> float:
     """Of the store, only the types of the scan's columns and the format count."""
-    return allowance(scan, people, timing, store.columns, bool(store.text_key))
+    return allowance(scan, people, timing, store.columns, bool(store.text_key), wraps)
 
 
 def rows_allowed(people: float, timing: Timing) -> float:

@@ -27,7 +27,7 @@ def pace_of(timing: Timing, digests: bool) -> Pace:
 
     def read(scan: Scan, more: Callable[[float], float] = lambda _: 0.0) -> Wait:
         none, many = (
-            allowance(scan, people, timing, _COLUMNS, digests)
+            allowance(scan, people, timing, _COLUMNS, digests, wraps=scan.with_points)
             + priced(more(rows_allowed(people, timing)), timing)
             for people in (0, _PEOPLE)
         )

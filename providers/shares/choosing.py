@@ -7,6 +7,10 @@ import os
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.query.tasks import MAX_CELLS
+
+_TICKET_BITS = MAX_CELLS.bit_length()
+
 
 def kept_at_random(
     owners: NDArray[np.intp], most: int
@@ -20,6 +24,30 @@ def kept_at_random(
     keys[:, 0], keys[:, 1] = np.arange(len(owners)), _random_words(len(owners))
     highest = np.maximum.reduceat(keys.view("<u8").ravel(), np.flatnonzero(changes(owners)))
     return highest.astype(np.uint32).astype(np.intp), np.full(len(highest), 0, np.intp)
+
+
+def one_group_each(
+    positions: NDArray[np.uint64],
+    firsts: NDArray[np.intp],
+    groups: NDArray[np.int32],
+    could: NDArray[np.bool_],
+    payloads: NDArray[np.uint32],
+) -> tuple[NDArray[np.uint32], NDArray[np.bool_]]:
+    """For each person, the highest payload in one of their groups, and whether they have any.
+
+    Only rows that `could` count. Each of a person's groups draws a different ticket, whatever its
+    number of rows, and the highest wins. No ticket depends on anyone else's rows.
+    """
+    numbers = positions.astype(np.int32)
+    # Two tables, so that hardly any two people draw alike.
+    low, high = _random_words(2 << _TICKET_BITS).reshape(2, -1)
+    tickets = low.take((numbers ^ groups) & len(low) - 1)
+    tickets ^= high.take((numbers >> _TICKET_BITS ^ groups) & len(high) - 1)
+    tickets |= np.uint32(1)
+    keys = np.empty((len(positions), 2), "<u4")
+    keys[:, 0], keys[:, 1] = payloads, tickets * could
+    highest = np.maximum.reduceat(keys.view("<u8").ravel(), firsts)
+    return highest.astype(np.uint32), highest >= 1 << 32
 
 
 def random_ranks(owners: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -7,19 +7,19 @@ in the bucket.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.engines.shares.diagram import FALSE
+from mpc.engines.shares.diagram import FALSE, Layer
 from mpc.engines.shares.passes import Pass
 from mpc.engines.shares.product import Bucket, Entries
 from mpc.engines.shares.tallies import Tally, Weight
 from mpc.privacy.buckets import Part
 from mpc.query.requests import ByCase, CaseAmount, TableRequest
 from mpc.query.tasks import MAX_ATOMS_EACH, MAX_CELLS, TableTask
-from providers.shares.choosing import changes, kept_at_random, owners_of
+from providers.shares.choosing import changes, kept_at_random, one_group_each, owners_of
 from providers.shares.placing import Placing
 from providers.shares.row_facts import NO_GROUP, FactFinder, Facts
 from providers.store.scan import Rows
@@ -28,13 +28,14 @@ from providers.store.scan import Rows
 _CALL = 1e-3
 _ROW, _ROW_AND_TEST, _ROW_AND_KEY, _ROW_AND_PERSON = 35e-9, 3e-9, 30e-9, 25e-9
 _ROW_AND_CHOICE, _ROW_AND_CHOICES, _ROW_AND_TALLY, _ENTRY = 180e-9, 450e-9, 110e-9, 20e-9
+_ROW_AND_ONE_GROUP = 60e-9
 
 #: For estimates: a row's price in the plainest table, and what one key and one sum add to it.
 USUAL_ROW = _ROW + 4 * _ROW_AND_TEST + _ENTRY
-USUAL_KEY = _ROW_AND_KEY + _ROW_AND_CHOICE
-USUAL_SUM = USUAL_KEY + 2 * _ROW_AND_TALLY
+USUAL_KEY = _ROW_AND_KEY + _ROW_AND_ONE_GROUP
+USUAL_SUM = _ROW_AND_KEY + _ROW_AND_CHOICE + _ROW_AND_TALLY
 
-_GROUP_BITS = MAX_CELLS.bit_length()
+_GROUP_BITS, _ATOMS = MAX_CELLS.bit_length(), (1 << MAX_ATOMS_EACH) - 1
 
 
 class _Joined(NamedTuple):
@@ -61,6 +62,7 @@ class EntryMaker:
         self._finder = FactFinder(request, self._summed)
         self._has_person_atoms = any(atom.of_person for atom in request.atoms)
         self._is_placed = bool(task.pieces)
+        self._keeps_one = self._side.groups_each == 1 and _rows_decide(request, self._layer)
         self.scan = self._finder.scan
 
     def seconds(self, rows: float, slots: float) -> float:
@@ -72,15 +74,19 @@ class EntryMaker:
         tests = len(request.conditions) + sum(2 * len(case.conditions) for case in cases)
         tests += sum(2 + len(atom.conditions) for atom in request.atoms)
         keys = len(request.groupings) + len(self._summed)
-        choices = len(self._summed) + (self._side.groups > 1)
+        is_grouped = self._side.groups > 1
+        choices = len(self._summed) + (is_grouped and not self._keeps_one)
         each_row = _ROW + tests * _ROW_AND_TEST + keys * _ROW_AND_KEY
         each_row += choices * (_ROW_AND_CHOICE if self._side.rows == 1 else _ROW_AND_CHOICES)
+        each_row += (is_grouped and self._keeps_one) * _ROW_AND_ONE_GROUP
         by_person = self._has_person_atoms + self._is_placed + (request.outer is not None)
         each_row += by_person * _ROW_AND_PERSON
-        each_row += len(self._summed) * 2 * _ROW_AND_TALLY
+        each_row += sum(map(_is_summed, self._tallies)) * _ROW_AND_TALLY
         rows += slots * (request.outer is not None)
         return (
-            _CALL * (1 + tests / 50 + choices) + rows * each_row + slots * sum(self._sizes) * _ENTRY
+            _CALL * (1 + tests / 50 + len(self._summed) + is_grouped)
+            + rows * each_row
+            + slots * sum(self._sizes) * _ENTRY
         )
 
     def bucket(self, slices: Sequence[Rows], part: Part, placed: Placing | None) -> Bucket:
@@ -116,7 +122,7 @@ class EntryMaker:
 
         made: dict[int | None, list[Entries]] = {}
         joined = None
-        if self._summed or self._side.groups > 1:
+        if self._summed or (self._side.groups > 1 and not self._keeps_one):
             rows, lacking = np.flatnonzero(is_used), np.flatnonzero(stands_in)
             owners = owners_of(firsts, len(positions))[rows]
             joined = _Joined(
@@ -125,9 +131,17 @@ class EntryMaker:
                 np.concatenate([own[owners], lacking]),
             )
         for tally, size in zip(self._tallies, self._sizes, strict=True):
-            if joined and tally and tally.weight is not Weight.PERSON:
+            if joined and tally and _is_summed(tally):
                 if tally.number not in made:
                     made[tally.number] = self._sums(facts, joined, of_person, tally.number, size)
+            elif self._keeps_one and self._side.groups > 1:
+                entries = self._one_group(facts, positions, firsts, is_used, of_person[own])
+                codes = np.full((1, count), FALSE, np.int32)
+                codes[0, own] = entries
+                if self._request.outer is not None:
+                    of_nulls = self._codes(facts.groups[-1], facts.row_atoms[-1] | of_person)
+                    codes[0] += stands_in * (of_nulls - codes[0])
+                made[tally.number if tally else None] = [Entries(codes)]
             elif joined and self._side.groups > 1:
                 made[tally.number if tally else None] = [self._people(facts, joined, of_person)]
             else:
@@ -136,6 +150,28 @@ class EntryMaker:
                     Entries(self._layer.class_of.take(atoms | of_person)[None])
                 ]
         return [entries for each in made.values() for entries in each]
+
+    def _one_group(
+        self,
+        facts: Facts,
+        positions: NDArray[np.uint64],
+        firsts: NDArray[np.intp],
+        is_used: NDArray[np.bool_],
+        of_person: NDArray[np.uint16],
+    ) -> NDArray[np.int32]:
+        """What `_people` gives when L is 1 and rows decide, without its sort. It is by person."""
+        groups, atoms = facts.groups[:-1], facts.row_atoms[:-1]
+        if self._has_person_atoms:
+            atoms = atoms | of_person[owners_of(firsts, len(atoms))]
+        could = is_used & (self._layer.class_of != FALSE).take(atoms)
+        payloads = (groups << MAX_ATOMS_EACH | atoms).view(np.uint32)
+        kept, has_one = one_group_each(positions, firsts, groups, could, payloads)
+        codes = self._codes(kept.view(np.int32) >> MAX_ATOMS_EACH, kept & _ATOMS)
+        return _or_false(codes, has_one)
+
+    def _codes(self, groups: NDArray[np.int32], atoms: NDArray[Any]) -> NDArray[np.int32]:
+        classes = self._layer.class_of.take(atoms)
+        return _or_false(groups * np.int32(self._layer.classes) + classes, classes != FALSE)
 
     def _people(self, facts: Facts, joined: _Joined, of_person: NDArray[np.uint16]) -> Entries:
         """Each person in at most L of the groups in which they could count."""
@@ -147,7 +183,7 @@ class EntryMaker:
         begins = np.flatnonzero(changes(keys >> MAX_ATOMS_EACH))
         keys = np.bitwise_or.reduceat(keys, begins)
         slots = keys >> (_GROUP_BITS + MAX_ATOMS_EACH)
-        classes = self._layer.class_of[keys & (1 << MAX_ATOMS_EACH) - 1 | of_person[slots]]
+        classes = self._layer.class_of[keys & _ATOMS | of_person[slots]]
         could = np.flatnonzero(classes != FALSE)
         kept, ranks = kept_at_random(slots[could], side.groups_each)
         kept = could[kept]
@@ -181,3 +217,21 @@ class EntryMaker:
                 )
                 made.append(Entries(codes, weights))
         return made
+
+
+def _is_summed(tally: Tally | None) -> bool:
+    return tally is not None and tally.weight is not Weight.PERSON
+
+
+def _rows_decide(request: TableRequest, layer: Layer) -> bool:
+    """Whether a group could count just when one of its rows could, and its highest row's atoms are
+    the group's. That needs at most one atom about rows, whose truth never makes the formula false.
+    """
+    bits = [1 << number for number, atom in enumerate(request.atoms) if not atom.of_person]
+    could = layer.class_of != FALSE
+    with_it = could[np.arange(len(could)) | sum(bits)]
+    return len(bits) <= 1 and bool(with_it[could].all())
+
+
+def _or_false(codes: NDArray[np.int32], is_kept: NDArray[np.bool_]) -> NDArray[np.int32]:
+    return (codes - np.int32(FALSE)) * is_kept + np.int32(FALSE)

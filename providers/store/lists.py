@@ -1,7 +1,8 @@
 """All of a column's lists, as one search for each row.
 
 That is not left to DuckDB, whose hash has no key: an analyst could list thousands of values that
-collide. Text goes to a Python dictionary, whose hash has a secret one, and the rest is bisected.
+collide. Text goes to a Python dictionary, whose hash has a secret one, and the rest is bisected,
+or compared with each key where they are few.
 """
 
 from __future__ import annotations
@@ -19,6 +20,8 @@ from mpc.query.schema import ColumnType
 
 #: Texts looked up at a time. Other threads wait meanwhile.
 _BATCH = 1024
+#: Up to so many keys, comparing with each is quicker than bisecting.
+_FEW = 24
 
 DTYPES = {
     ColumnType.INTEGER: "int64",
@@ -42,6 +45,8 @@ class Keys:
         self.longest = max((len(v.encode()) for v in values if isinstance(v, str)), default=0)
 
     def numbers_of(self, values: NDArray[Any], known: NDArray[np.bool_]) -> NDArray[np.intp]:
+        if self.are_few:
+            return self._compared(plain(values), known)
         numbers = np.full(len(values), other := len(self.numbers), np.intp)
         if self._kind is ColumnType.TEXT:
             for at in range(0, len(values), _BATCH):
@@ -53,6 +58,18 @@ class Keys:
             places = np.searchsorted(self._sorted[:-1], values)
             numbers -= (self._sorted.take(places) == values) * (other - places)
         return np.where(known, numbers, other + 1)
+
+    @property
+    def are_few(self) -> bool:
+        return self._kind is not ColumnType.TEXT and len(self.numbers) <= _FEW
+
+    def _compared(self, values: NDArray[Any], known: NDArray[np.bool_]) -> NDArray[np.intp]:
+        """Every value with every key, which takes no branch."""
+        null = len(self.numbers) + 1
+        below_null = np.ones(len(values), np.uint8)
+        for number, key in enumerate(self._sorted):
+            below_null += (values == key) * np.uint8(null - 1 - number)
+        return (null - below_null * known).astype(np.intp)
 
     @cached_property
     def list_tables(self) -> list[NDArray[np.bool_]]:

@@ -48,7 +48,7 @@ def price(
         _add_digests(total, scan)
         scan, kinds = by_digest(scan, kinds, b""), with_digests(kinds)
     tasks = tasks_of(scan, lambda name: kinds.get(name, ColumnType.TEXT))
-    total.slice_bits += LIGHT_BITS * is_light(scan, tasks)
+    total.slice_bits += LIGHT_BITS * (light := is_light(scan, tasks))
     # Everyone's position and point, and finding the people among the rows.
     total.add(once=10_000 * _US, row=(260 if scan.with_points else 30) * _NS)
     # A query, on a table of up to 2,000 columns and their digests. Their number may be secret.
@@ -59,7 +59,7 @@ def price(
         if isinstance(task, PairTask):
             _add_pair(total, task, size)
         else:
-            _add_column(total, task, characters, size)
+            _add_column(total, task, characters, size, light)
     return total
 
 
@@ -76,8 +76,9 @@ def _add_digests(total: Price, scan: Scan) -> None:
     total.add(once=len(texts) * 3 * _US + sum(map(len, texts)) * 10 * _NS)
 
 
-def _add_read(total: Price, kind: ColumnType, size: int) -> None:
-    total.add(once=1000 * _US, slice=1300 * _US, row=90 * _NS)
+def _add_read(total: Price, kind: ColumnType, size: int, light: bool = False) -> None:
+    # A column costs more among many, which push each other out of the processor's cache.
+    total.add(once=1000 * _US, slice=1300 * _US, row=(30 if light else 90) * _NS)
     if kind is ColumnType.TEXT:
         total.add(row=100 * _NS)
         # A row's bytes cost most until DuckDB has filled its memory and begins to use it again.
@@ -93,8 +94,8 @@ def _add_pair(total: Price, task: PairTask, size: int) -> None:
     total.add(len(task.operators), slice=200 * _US, row=compared * _NS)
 
 
-def _add_column(total: Price, task: ColumnTask, characters: int, size: int) -> None:
-    _add_read(total, task.kind, size)
+def _add_column(total: Price, task: ColumnTask, characters: int, size: int, light: bool) -> None:
+    _add_read(total, task.kind, size, light)
     is_text = task.kind is ColumnType.TEXT
     for _, name, text in task.passes:
         length = len(text.encode())
@@ -104,7 +105,7 @@ def _add_column(total: Price, task: ColumnTask, characters: int, size: int) -> N
     if task.is_fetched and is_text:
         _add_fetch(total, characters, size)
     elif task.is_fetched:
-        total.add(row=30 * _NS)
+        total.add(row=(20 if light else 30) * _NS)
     if task.likes:
         _add_patterns(total, task, characters)
     if task.is_searched:
@@ -133,7 +134,11 @@ def _add_search(total: Price, task: ColumnTask, characters: int, size: int) -> N
     total.add(len(values), once=(14 if task.kind in _TIMES else 5) * _US)
     total.add(tables, once=70 * _US + len(task.keys.numbers) * 4 * _NS, row=4 * _NS)
     total.add(len(task.lookups), row=10 * _NS)
-    total.add(slice=200 * _US, row=40 * _NS)
+    total.add(slice=200 * _US)
+    if task.keys.are_few:
+        total.add(row=(10 + 2 * len(task.keys.numbers)) * _NS)
+        return
+    total.add(row=40 * _NS)
     if task.kind is not ColumnType.TEXT:
         total.add(math.log2(len(task.keys.numbers) + 1), row=16 * _NS)
         return

@@ -25,7 +25,7 @@ from mpc.query.schema import ColumnType, Schema
 #: A window is read in slices of up to about 2^17 rows, so that memory follows the matches.
 SLICE_BITS = 17
 #: A scan that holds little for each row has slices that are this many bits larger.
-LIGHT_BITS = 2
+LIGHT_BITS = 3
 
 _SUMMABLE = (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN)
 

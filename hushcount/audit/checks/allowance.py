@@ -20,6 +20,7 @@ from hushcount.audit.harness.patches import swap, wrap
 from hushcount.audit.harness.scan_cases import Case, Table
 from hushcount.audit.harness.slowest_scan import KNOWN, LIMIT, SCANS, TASKS, Search, described
 from hushcount.audit.harness.workspace import Workspace
+from mpc.privacy.window import WHOLE
 from mpc.query.predicate import In, Like, nodes_of
 from mpc.query.schema import ColumnType
 from providers.policy import Timing
@@ -94,16 +95,20 @@ def _count(workspace: Workspace, findings: Findings) -> None:
 
 
 def _count_light(findings: Findings) -> None:
-    """A light scan pays for fewer slices, so the store must cut as few."""
-    table = Table(2**SLICE_BITS, usual_rows=4, most_rows=4, kind=ColumnType.INTEGER)
-    scan, window = Scan(numbers=("x0",), with_points=False), Case(table).window
+    """A light scan pays for fewer slices, so the store must cut as few. One that does not
+    wrap round pays for one less."""
+    table = Table(2**SLICE_BITS, usual_rows=8, most_rows=8, kind=ColumnType.INTEGER)
+    scan = Scan(numbers=("x0",), with_points=False)
     with tempfile.TemporaryDirectory(prefix="hushcount-audit-") as folder:
         table.write(path := Path(folder) / "store.duckdb")
         with closing(Snapshot(path)) as snapshot:
-            used = sum(1 for _ in snapshot.scan(window, scan))
-    allowed = pacing.slices_allowed(table.rows, price(scan, 0, 0, table.columns).slice_bits)
-    text = f"a light scan met {used} slices, where its allowance covers {allowed}"
-    findings.require(used <= allowed, "light", text)
+            met = [
+                sum(1 for _ in snapshot.scan(each, scan)) for each in (Case(table).window, WHOLE)
+            ]
+    most = pacing.slices_allowed(table.rows, price(scan, 0, 0, table.columns).slice_bits)
+    for used, allowed in zip(met, (most, most - 1), strict=True):
+        text = f"a light scan met {used} slices, where its allowance covers {allowed}"
+        findings.require(used <= allowed, "light", text)
 
 
 def _search(

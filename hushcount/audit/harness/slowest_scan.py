@@ -28,6 +28,7 @@ _MANY = replace(_INTEGERS, people=2**17, most_rows=1)
 _ONE_HEAVY = replace(_INTEGERS, most_rows=300_000)
 
 #: Where the search starts: cases that have leaked, and the worst known of each sort of work.
+_PATCHY = replace(_MANY, missing_percent=50, values=24)
 SCANS = (
     Case(Table(alphabet="Chinese"), (Clause("ilike", 5, runs=1, blanks=10),)),
     Case(replace(_PREFIXED, has_digests=False), (Clause("list", 30, 16),)),
@@ -43,6 +44,8 @@ SCANS = (
     Case(replace(_INTEGERS, people=300_000, width=9), (Clause("compare", 9),), one_in=100),
     Case(replace(_INTEGERS, people=2**17, usual_rows=1, most_rows=1), (Clause("compare"),)),
     Case(replace(_INTEGERS, most_rows=1, width=60), (Clause("number", 60),)),
+    Case(replace(_PATCHY, width=5), (Clause("number", 5),), with_points=False),
+    Case(replace(_PATCHY, width=2), (Clause("lookup", 2, 24),), with_points=False),
     Case(replace(_INTEGERS, most_rows=1, unread=1999), (Clause("compare"),)),
     Case(Table(people=8000, most_rows=1, width=2), (Clause("null", 2),), one_in=100),
     Case(_MANY, (Clause("compare"),), with_points=False),
@@ -50,6 +53,7 @@ SCANS = (
 )
 TASKS = (
     TableCase(_MANY),
+    TableCase(_PATCHY, place="first", spread=2, groups=24, person_atoms=1, is_outer=True),
     TableCase(replace(_INTEGERS, most_rows=1, unread=1999)),
     TableCase(_MANY, place="later", spread=3, groups=100, person_atoms=1, is_outer=True),
     TableCase(_ONE_HEAVY, rows=10, groups=4000),

@@ -43,7 +43,8 @@ class Source:
         if not plan.noisy:
             return 0.0
         timing, people = self.policy.timing, self.population * window.share
-        scanning = allowance_in(self.snapshot.info, scan, people, timing) if scan else 0.0
+        wraps = len(window.spans()) > 1
+        scanning = allowance_in(self.snapshot.info, scan, people, timing, wraps) if scan else 0.0
         return scanning + priced(more, timing)
 
 

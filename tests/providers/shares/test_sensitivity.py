@@ -155,3 +155,38 @@ def test_a_samples_two_signs_together_move_no_more_than_their_sum(snapshot, text
 )
 def test_where_delta_is_not_tight_it_is_above(snapshot, text, span, moved):
     assert list(changes(snapshot, text, span, 2, WHOLE)) == [moved]
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        AB,
+        f"{AB} WHERE b.x > 0 AND b.g IN (1, 2)",
+        f"{AB} WHERE a.x > 0 OR b.x > 0",
+        f"{AB} {EITHER}",
+        f"{AB} WHERE b.x >= 0 AND NOT EXISTS (SELECT 1 FROM b c WHERE c.id = a.id AND c.g = 3)",
+        f"{AB} WHERE a.x > 0 OR EXISTS (SELECT 1 FROM b c WHERE c.id = a.id AND c.x < 0)",
+        "FROM a LEFT JOIN b ON a.id = b.id AND b.x > 0",
+        "FROM a LEFT JOIN b ON a.id = b.id AND b.x > 0 WHERE a.x > 0 OR b.g IS NULL",
+    ],
+)
+def test_a_persons_one_group_is_any_of_those_that_they_have_with_no_limit(snapshot, rest):
+    people = snapshot.info.people
+    own = np.random.default_rng(1).permutation(people + 5)[:people].astype(np.uint32)
+
+    def codes(rows):
+        text = f"SELECT b.g, COUNT(*) {rest} GROUP BY 1"
+        blueprint = blueprint_of(text, dict.fromkeys("ab", SCHEMA), None, rows, found=(1, 2))
+        (made,) = planned(blueprint.task).passes
+        maker = EntryMaker(blueprint.requests["b"], blueprint.task, made, "b")
+        slices, placing = list(snapshot.scan(WHOLE, maker.scan)), [Slots(people + 5, own)]
+        (entries,) = maker.bucket(slices, Part(0, 0, RING), Placing(WHOLE, 0, placing))
+        return entries.codes
+
+    def by_slot(array):
+        return [set(column) - {-1} or {-1} for column in array.T.tolist()]
+
+    # A group of three is missed in 60 draws with a chance of 3e-11.
+    drawn = np.concatenate([codes(1) for _ in range(60)])
+    assert by_slot(drawn) == by_slot(codes(4))
+    assert ((drawn >= 0) == (drawn[0] >= 0)).all()
