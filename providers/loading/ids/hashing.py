@@ -34,11 +34,14 @@ _MOST_CHILDREN = 6
 
 def hash_batch(salt: bytes, ids: list[str]) -> bytes:
     """`WORDS` little-endian words for each ID."""
-    order = {text: at for at, text in enumerate(dict.fromkeys(ids))}
-    people = [text.encode() for text in order]
+    distinct = dict.fromkeys(ids)
+    people = [text.encode() for text in distinct]
     words = np.empty((len(people), WORDS), "<u8")
     words[:, 0] = np.fromiter((position(salt, person) for person in people), np.uint64)
     words[:, 1:] = hash_people(salt, people).view("<u8")
+    if len(distinct) == len(ids):
+        return words.tobytes()
+    order = {text: at for at, text in enumerate(distinct)}
     return words[list(map(order.__getitem__, ids))].tobytes()
 
 
