@@ -208,11 +208,13 @@ class Explanation(Shown):
     #: The share of the population that would be lined up first, and its part of the seconds.
     alignment_rate: float = 0.0
     alignment_seconds: float = 0.0
+    #: For the same query again, once they are. None if nobody would be lined up.
+    later_seconds: float | None = None
     #: Each other engine that could answer, with some of these fields from its own plan.
     other_engines: tuple[Mapping[str, Any], ...] = ()
 
     def beside(self, others: Iterable[Explanation]) -> Explanation:
-        kept = ("engine", "expected_seconds", "alignment_seconds", "expected_error", "sample_rate")
+        kept = ("engine", "expected_seconds", "later_seconds", "expected_error", "sample_rate")
         rows = ({name: getattr(each, name) for name in kept} for each in others)
         return replace(self, other_engines=tuple(rows))
 

@@ -128,6 +128,7 @@ def explanation(
         notes=(*notes, *(aligning.notes if aligning else ()), *sought, *limits),
         cells=None if draft.unknown else table.task.cells,
         measures=tuple(each.kind.value for each in table.task.measures),
+        later_seconds=rough(seconds) if aligning else None,
         alignment_rate=aligning.sample_rate if aligning else 0.0,
         alignment_seconds=aligning.expected_seconds if aligning else 0.0,
     )

@@ -25,6 +25,13 @@ Result = TypeVar("Result")
 
 log = logging.getLogger("hushcount")
 
+#: DuckDB's directory has an entry for each column of each so many rows.
+_ROW_GROUP = 122_880
+#: On the reference CPU, for 2,000 columns and their digests.
+_OPENING, _EACH_GROUP = 0.15, 0.04
+#: An analyst may give up after two seconds.
+_LONGEST_OPENING = 1.0
+
 
 def allowance(
     scan: Scan,
@@ -50,6 +57,12 @@ def allowance_in(
 ) -> float:
     """Of the store, only the types of the scan's columns and the format count."""
     return allowance(scan, people, timing, store.columns, bool(store.text_key), wraps)
+
+
+def opening_allowance(population: int, timing: Timing) -> float:
+    """Seconds to open a new load. Its directory grows with its rows and its columns."""
+    groups = math.ceil(rows_allowed(population, timing) / _ROW_GROUP)
+    return min(priced(_OPENING + groups * _EACH_GROUP, timing), _LONGEST_OPENING)
 
 
 def rows_allowed(people: float, timing: Timing) -> float:

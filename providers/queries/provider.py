@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import logging
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -44,7 +45,7 @@ from providers.accounts.spending import placement_of
 from providers.accounts.throttle import Throttle
 from providers.policy import Policy
 from providers.queries.counting import Admission
-from providers.queries.pacing import allowance_in
+from providers.queries.pacing import allowance_in, opening_allowance, paced
 from providers.queries.read_turn import ReadTurn
 from providers.queries.tasks import aligning, finding, tabulating
 from providers.queries.tasks.base import Source, TaskAdmission
@@ -272,8 +273,9 @@ class Provider:
         return bytes.fromhex(snapshot.info.people_digest or self._digests.get(snapshot, ""))
 
     def _snapshot(self) -> Snapshot:
+        seconds = opening_allowance(self.me.federation.population, self.policy.timing)
         try:
-            snapshot = self.store.snapshot()
+            snapshot = self.store.snapshot(lambda opening: paced(opening, seconds, time.sleep))
             info, federation = snapshot.info, self.me.federation
             # Even if it fits, or this refusal would say on which side of the population it lies.
             if info.load_id != self._first_load and (info.population or 0) > federation.population:

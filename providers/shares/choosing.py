@@ -35,7 +35,7 @@ def one_group_each(
 ) -> tuple[NDArray[np.uint32], NDArray[np.bool_]]:
     """For each person, the highest payload in one of their groups, and whether they have any.
 
-    Only rows that `could` count. Each of a person's groups draws a different ticket, whatever its
+    Only rows that `could` count. Each of a person's groups draws its own ticket, whatever its
     number of rows, and the highest wins. No ticket depends on anyone else's rows.
     """
     numbers = positions.astype(np.int32)

@@ -105,7 +105,7 @@ def _add_column(total: Price, task: ColumnTask, characters: int, size: int, ligh
     if task.is_fetched and is_text:
         _add_fetch(total, characters, size)
     elif task.is_fetched:
-        total.add(row=(20 if light else 30) * _NS)
+        total.add(row=(20 if light and not task.is_returned else 30) * _NS)
     if task.likes:
         _add_patterns(total, task, characters)
     if task.is_searched:

@@ -12,12 +12,12 @@ import errno
 import os
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import duckdb
 import numpy as np
@@ -82,7 +82,7 @@ class Snapshot:
         try:
             self._attach()
             self.info = self._read_info()
-            # DuckDB loads the whole table's directory at the first read, which no price covers.
+            # DuckDB loads the whole table's directory at the first read, which a scan's price omits.
             self._read((RING - 1, RING - 1), Query({}, {}), ("position",))
         except BaseException as error:
             self._closer()
@@ -241,6 +241,9 @@ class Snapshot:
         return InputError(f"{self._path} is damaged, or is not a hushcount store. {_RELOAD}")
 
 
+Held: TypeAlias = Callable[[Callable[[], Snapshot]], Snapshot]
+
+
 class Store:
     """The file at one path, which a load may replace at any time."""
 
@@ -250,8 +253,8 @@ class Store:
         self._current: tuple[tuple[int, ...], Snapshot] | None = None
         self._opened: weakref.WeakSet[Snapshot] = weakref.WeakSet()
 
-    def snapshot(self) -> Snapshot:
-        """The data as last loaded."""
+    def snapshot(self, held: Held = lambda opening: opening()) -> Snapshot:
+        """The data as last loaded. A new load is opened through `held`, while others wait."""
         with self._lock:
             # Asks again after opening, in case a load came in between.
             while True:
@@ -259,7 +262,7 @@ class Store:
                 if self._current and self._current[0] == identity:
                     return self._current[1]
                 self._current = None
-                self._current = identity, Snapshot(self._path, str(identity[1:]))
+                self._current = identity, held(partial(Snapshot, self._path, str(identity[1:])))
                 self._opened.add(self._current[1])
 
     def close(self) -> None:

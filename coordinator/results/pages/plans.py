@@ -47,8 +47,8 @@ def explanation_page(plan: Explanation) -> Page:
 
 
 def _other(plan: Mapping[str, Any]) -> str:
-    seconds, once = plan["expected_seconds"], plan["alignment_seconds"]
-    later = f", or {amounts.expected_time(seconds - once)} once lined up" * bool(once)
+    seconds, again = plan["expected_seconds"], plan["later_seconds"]
+    later = "" if again is None else f", or {amounts.expected_time(again)} once lined up"
     error = f"± {plan['expected_error']:,}" if plan["expected_error"] else "exact"
     return f"--engine {plan['engine']}: {error}, in {amounts.expected_time(seconds)}{later}"
 

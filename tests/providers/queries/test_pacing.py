@@ -14,7 +14,7 @@ from mpc.privacy.window import WHOLE
 from mpc.query.predicate import AnyOf, Compare, CompareColumns, In, IsNull, Like, Operator
 from mpc.query.schema import ColumnType
 from providers.policy import Timing
-from providers.queries import pacing, session
+from providers.queries import pacing, provider, session
 from providers.store import probe
 from providers.store.probe import machine_factor
 from providers.store.reader import Snapshot
@@ -54,6 +54,18 @@ def test_a_daemon_holds_for_the_same_time_whatever_its_rows(make_site, monkeypat
         site.load("a", rows)
         site.connect().count("a.x = 1")
     assert holds[0] == holds[1] > 0
+
+
+def test_a_new_load_is_opened_under_one_hold_whatever_its_size(make_site, monkeypatch):
+    site, holds = make_site({"a": numbered(50)}, population=5000).host(), []
+    monkeypatch.setattr(provider, "paced", lambda work, hold, _: holds.append(hold) or work())
+    federation = site.connect()
+    for people in (10, 4000):
+        site.load("a", numbered(people))
+        federation.status()
+        federation.status()
+    assert holds == [pacing.opening_allowance(5000, Timing())] * 2
+    assert 0 < holds[0] <= pacing.opening_allowance(10**9, Timing()) == 1
 
 
 def test_reads_take_turns_and_a_close_does_not_shorten_one(make_site, monkeypatch):
