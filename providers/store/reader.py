@@ -82,7 +82,7 @@ class Snapshot:
         try:
             self._attach()
             self.info = self._read_info()
-            # DuckDB loads the whole table's directory at the first read, which a scan's price omits.
+            # DuckDB loads the whole table's directory at the first read, so that is done here.
             self._read((RING - 1, RING - 1), Query({}, {}), ("position",))
         except BaseException as error:
             self._closer()
