@@ -19,7 +19,7 @@ _MULTIPLICATION = {FAST_PATH: 4.3e-6, PORTABLE_PATH: 33e-6}
 #: A read usually takes this much of its hold. Without noise, that is all that it takes.
 UNHELD = 0.3
 #: Opening and closing a query, for each provider and for each pair of them.
-_EACH, _EACH_PAIR = 0.012, 0.002
+_EACH, _EACH_PAIR = 0.025, 0.002
 
 
 @dataclass(frozen=True)

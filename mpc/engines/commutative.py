@@ -143,8 +143,8 @@ class Mixer(ListParty):
 
 class Commutative(Engine):
     unit_seconds: ClassVar[Mapping[str, float]] = {
-        lanes.FAST_PATH: 8e-6,
-        lanes.PORTABLE_PATH: 60e-6,
+        lanes.FAST_PATH: 4.8e-6,
+        lanes.PORTABLE_PATH: 36e-6,
     }
 
     def member(self, inputs: Inputs, place: int) -> Member:

@@ -28,8 +28,8 @@ _SMALL_MESSAGES = 4096
 
 class Paillier(Engine):
     unit_seconds: ClassVar[Mapping[str, float]] = {
-        lanes.FAST_PATH: UNIT_SECONDS,
-        lanes.PORTABLE_PATH: 4 * UNIT_SECONDS,
+        lanes.FAST_PATH: 0.6 * UNIT_SECONDS,
+        lanes.PORTABLE_PATH: 3.3 * UNIT_SECONDS,
     }
 
     def member(self, inputs: Inputs, place: int) -> Member:
