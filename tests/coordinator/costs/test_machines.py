@@ -61,8 +61,9 @@ def seconds(on, **keywords):
 
 @pytest.mark.parametrize("engine", COUNTING_ENGINES)
 def test_the_time_follows_the_sample(engine):
-    sampled, whole = (seconds(placed(), engine=engine, error=error) for error in ("1%", 0))
-    assert 0 < 10 * sampled < whole
+    on = placed()
+    sampled, whole = (seconds(on, engine=engine, error=error) - on.opening() for error in ("1%", 0))
+    assert 0 < 20 * sampled < whole
 
 
 def test_for_a_provider_that_says_nothing_the_time_follows_its_path():
