@@ -17,6 +17,7 @@ from sqlglot import exp
 
 from coordinator.sql import literals
 from coordinator.sql.syntax import Node, require_only, unsupported, unwrapped
+from coordinator.sql.terms import Column, Name, column_of, constant_of, is_term, names_in, term_of
 from mpc.errors import InputError, printable
 from mpc.query.predicate import (
     NOBODY,
@@ -50,27 +51,6 @@ _FORMS: Mapping[Operator, tuple[Operator, Operator, Callable[[Any, Any], bool]]]
     Operator(">="): (Operator("<"), Operator("<="), operator.ge),
 }
 _WHERE_ONLY = "A subquery belongs in the WHERE."
-
-
-@dataclass(frozen=True)
-class Name:
-    """A column as the query wrote it. Without a provider, the schemas must say whose it is."""
-
-    provider: str | None
-    column: str
-    #: In a subquery, whether it belongs to the query around it.
-    is_outside: bool = False
-
-    def __str__(self) -> str:
-        return f"{self.provider}.{self.column}" if self.provider else self.column
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column as its provider offers it."""
-
-    name: str
-    kind: ColumnType
 
 
 @dataclass(frozen=True)
@@ -173,30 +153,40 @@ class Reader:
             return _group(truth, (low, high))
         if type(node) in _OPERATORS:
             return self._compare(node.this, _OPERATORS[type(node)], node.expression, truth)
-        if isinstance(node, exp.Column):
-            return Test((self._name(node),), lambda column: _flag(column, truth))
+        if isinstance(node, exp.Column | exp.Anonymous) and is_term(node):
+            return self._test((node,), lambda column: _flag(column, truth))
         if isinstance(node, exp.Boolean | exp.Null):
             return _constant(literals.literal(node) is truth)
         if isinstance(node, exp.Exists):
             raise unsupported(node, _WHERE_ONLY)
         raise unsupported(node, "Write a condition, such as census.age >= 30.")
 
+    def _test(self, nodes: tuple[Node, ...], build: Callable[..., Predicate]) -> Test:
+        """`build` takes a `Column` for each node, whether that is one or a function of some."""
+        terms = [term_of(node, self._name) for node in nodes]
+        used = tuple(name for term in terms for name in names_in(term))
+
+        def bind(*columns: Column) -> Predicate:
+            known = dict(zip(used, columns, strict=True))
+            return build(*(column_of(term, known) for term in terms))
+
+        return Test(used, bind)
+
     def _compare(self, left: Node, sign: Operator, right: Node, truth: bool) -> Condition:
         sign = sign if truth else _FORMS[sign][0]
         left, right = unwrapped(left), unwrapped(right)
-        if isinstance(left, exp.Column) and isinstance(right, exp.Column):
-            pair = self._name(left), self._name(right)
-            equates = sign is Operator.EQUAL
-            return Test(pair, lambda a, b: CompareColumns(a.name, sign, b.name), equates)
-        if isinstance(right, exp.Column):
+        if is_term(left) and is_term(right):
+            pair = self._test((left, right), lambda a, b: CompareColumns(a.name, sign, b.name))
+            is_plain = isinstance(left, exp.Column) and isinstance(right, exp.Column)
+            return replace(pair, equates=is_plain and sign is Operator.EQUAL)
+        if is_term(right):
             return self._compare(right, _FORMS[sign][1], left, True)
-        value = literals.literal(right)
-        if isinstance(left, exp.Column):
-            name = self._name(left)
+        value = constant_of(right)
+        if is_term(left):
             if value is None:
-                return Test((name,), lambda _: NOBODY)
-            return Test((name,), lambda c: literals.comparison(c.name, c.kind, sign, value))
-        other = literals.literal(left)
+                return self._test((left,), lambda _: NOBODY)
+            return self._test((left,), lambda c: literals.comparison(c.name, c.kind, sign, value))
+        other = constant_of(left)
         if value is None or other is None:
             return _constant(False)
         if type(value) is not type(other):
@@ -209,11 +199,11 @@ class Reader:
         require_only(node, "this", "expressions")
         subject = unwrapped(node.this)
         items = [unwrapped(item) for item in node.expressions]
-        if not isinstance(subject, exp.Column) or any(isinstance(i, exp.Column) for i in items):
+        if not is_term(subject) or any(map(is_term, items)):
             return _group(
                 not truth, (self._compare(subject, Operator("="), i, truth) for i in items)
             )
-        listed = [literals.literal(item) for item in items]
+        listed = [constant_of(item) for item in items]
         values = [value for value in listed if value is not None]
 
         def build(column: Column) -> Predicate:
@@ -223,14 +213,14 @@ class Reader:
             # With a NULL in the list, NOT IN is never true.
             return _known_not(column, among) if len(values) == len(listed) else NOBODY
 
-        return Test((self._name(subject),), build)
+        return self._test((subject,), build)
 
     def _like(self, node: Node, escape: Node | None, truth: bool) -> Condition:
         if not isinstance(node, exp.Like | exp.ILike):
             raise unsupported(node.parent or node)
         require_only(node, "this", "expression", "negate")
         subject, text = unwrapped(node.this), unwrapped(node.expression)
-        if not (isinstance(subject, exp.Column) and text.is_string):
+        if not (is_term(subject) and text.is_string):
             raise unsupported(node, "LIKE takes a column and a pattern in single quotes.")
         if escape is not None and not (escape.is_string and len(escape.name) == 1):
             raise unsupported(escape, "ESCAPE takes one character, in single quotes.")
@@ -241,7 +231,7 @@ class Reader:
             like = Like(column.name, pattern, ignore_case)
             return like if wanted else _known_not(column, like)
 
-        return Test((self._name(subject),), build)
+        return self._test((subject,), build)
 
     def _is(self, node: exp.Is) -> Condition:
         if isinstance(node.expression, exp.Boolean):
@@ -252,9 +242,9 @@ class Reader:
 
     def _is_null(self, node: Node) -> Condition:
         node = unwrapped(node)
-        if isinstance(node, exp.Column):
-            return Test((self._name(node),), lambda column: IsNull(column.name))
-        return _constant(literals.literal(node) is None)
+        if is_term(node):
+            return self._test((node,), lambda column: IsNull(column.name))
+        return _constant(constant_of(node) is None)
 
     def _same(self, node: Node) -> Condition:
         equal = self._compare(node.this, Operator.EQUAL, node.expression, True)

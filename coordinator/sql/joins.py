@@ -14,13 +14,13 @@ from coordinator.sql.conditions import (
     ALWAYS,
     Condition,
     Group,
-    Name,
     Reader,
     Test,
     conjuncts,
 )
 from coordinator.sql.sources import ListedTables, folded, source
 from coordinator.sql.syntax import Node, require_only, unsupported
+from coordinator.sql.terms import Name
 from mpc.errors import InputError, printable
 
 
@@ -33,6 +33,8 @@ class Joins:
         self.is_full = False
         #: The ON of each inner join, which means what it would in the WHERE.
         self.inner_conditions: list[Node] = []
+        #: So does what WITH asks of the rows of a provider that is on no outer side.
+        self.filters: list[Condition] = []
         self._tied: dict[str | None, set[str | None]] = {}
         #: Whose ID each name is. `_unmerged` has those of outer providers that USING did not merge.
         self._holders: dict[str, set[str | None]] = {}
@@ -54,7 +56,8 @@ class Joins:
             for key in _using(join):
                 if holder := self._unmerged.get(folded(key)):
                     raise _tied_to_outer(provider, holder)
-                self._link(Name(earlier[-1], key), Name(provider, key))
+                holders = [each for each in earlier if each in self._holders.get(folded(key), ())]
+                self._link(Name((holders or earlier)[-1], key), Name(provider, key))
             on = join.args.get("on")
             if join.side:
                 condition = Reader(tables.name).read(on) if on else ALWAYS
@@ -63,6 +66,12 @@ class Joins:
             earlier.append(provider)
             if on:
                 self.inner_conditions.append(on)
+        for provider, view in tables.read.items():
+            own = conjuncts(view.condition)
+            if provider not in self.outer:
+                self.filters += own
+            elif own:
+                self.outer[provider] = Group(True, (*own, *conjuncts(self.outer[provider])))
 
     def without_links(self, condition: Condition) -> list[Condition]:
         """The parts of an inner join's ON, or of the WHERE, less those like `a.id = b.id`."""

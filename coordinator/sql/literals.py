@@ -71,8 +71,8 @@ def literal(node: Node) -> Literal | None:
         return number.copy_negate()
     if isinstance(node, exp.Cast) and node.this.is_string:
         require_only(node, "this", "to")
-        moment = _moment(node.this.name)
-        return datetime.combine(moment, time()) if node.to.is_type("date") else moment
+        when = moment(node.this.name)
+        return datetime.combine(when, time()) if node.to.is_type("date") else when
     raise unsupported(node, "Compare a column with a plain value, or with another column.")
 
 
@@ -128,11 +128,11 @@ def _fit(column: str, kind: ColumnType, value: Literal) -> _Fitted:
                 return _Fitted(nearest)
             return _Fitted(sys.float_info.max if nearest > 0 else None, False)
         case ColumnType.DATE | ColumnType.TIMESTAMP, str() as text:
-            return _fit(column, kind, _moment(text))
-        case ColumnType.DATE, datetime() as moment:
-            return _Fitted(moment.date(), moment.time() == time())
-        case ColumnType.TIMESTAMP, datetime() as moment:
-            return _Fitted(moment)
+            return _fit(column, kind, moment(text))
+        case ColumnType.DATE, datetime() as when:
+            return _Fitted(when.date(), when.time() == time())
+        case ColumnType.TIMESTAMP, datetime() as when:
+            return _Fitted(when)
     written = f"'{value}'" if isinstance(value, str | date) else str(value).upper()
     raise InputError(
         f"the {kind} column '{printable(column)}' cannot be compared with "
@@ -149,7 +149,7 @@ def _number(text: str) -> Decimal:
     raise InputError(f"cannot read `{printable(text, 80)}` as a number. Write it like 1.5 or 2e6.")
 
 
-def _moment(text: str) -> datetime:
+def moment(text: str) -> datetime:
     try:
         if _MOMENT.fullmatch(text):
             return datetime.fromisoformat(text)

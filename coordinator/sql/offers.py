@@ -6,8 +6,9 @@ import difflib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from coordinator.sql.conditions import Column, Condition, Name, bound, names, tests
+from coordinator.sql.conditions import Condition, bound, names, tests
 from coordinator.sql.sources import folded
+from coordinator.sql.terms import Column, Name, Term, column_of, names_in
 from mpc.errors import InputError, printable
 from mpc.query.predicate import Predicate, check, looks_like_id, no_such_column
 from mpc.query.schema import Schema
@@ -57,6 +58,14 @@ class Offers:
         provider, column = found[0]
         return provider, Column(column, self._schemas[provider][column])
 
+    def column(self, term: Term) -> tuple[str, Column]:
+        """As `find`, for a function of one provider's columns too."""
+        found = {name: self.find(name) for name in names_in(term)}
+        providers = [provider for provider, _ in found.values()]
+        require_one_provider(providers)
+        with _about(providers[0]):
+            return providers[0], column_of(term, {name: pair[1] for name, pair in found.items()})
+
     def owners(self, condition: Condition) -> list[str]:
         """The providers whose columns it tests, sorted."""
         return owners(condition, {name: self.find(name)[0] for name in names(condition)})
@@ -79,11 +88,11 @@ class Offers:
 def owners(condition: Condition, known: Mapping[Name, str]) -> list[str]:
     """Sorted, as far as they are known. Refuses a comparison between two providers."""
     for test in tests(condition):
-        if len({known[name] for name in test.names if name in known}) > 1:
-            one, other = (printable(str(name)) for name in test.names)
+        if len(each := {known[name]: name for name in test.names if name in known}) > 1:
+            one, other, *_ = (printable(str(name)) for name in each.values())
             raise InputError(
-                f"`{one}` cannot be compared with `{other}`: no provider sees another's columns. "
-                "Compare each with a value. People are matched by ID already."
+                f"`{one}` cannot be compared or combined with `{other}`: no provider sees "
+                "another's columns. Compare each with a value. People are matched by ID already."
             )
     return sorted(set(known.values()))
 
@@ -96,8 +105,8 @@ def written_owners(condition: Condition) -> list[str]:
 def require_one_provider(providers: Iterable[str | None]) -> None:
     if len(known := sorted({provider for provider in providers if provider})) > 1:
         raise InputError(
-            f"a CASE or a condition, as a key or inside SUM or AVG, may test only one provider's "
-            f"columns, and this tests those of {' and '.join(known)}. Make a key for each."
+            f"a key or a measure, with its FILTER, may use only one provider's columns, and this "
+            f"uses those of {' and '.join(known)}. Make a key for each."
         )
 
 

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import TypeAlias
 
 from sqlglot import exp
 
-from coordinator.sql.conditions import Condition, Group, Name, names, searches
+from coordinator.sql.conditions import Condition, Group, names, searches
 from coordinator.sql.joins import Joins
 from coordinator.sql.literals import literal
 from coordinator.sql.offers import require_one_provider
 from coordinator.sql.sources import Tables
 from coordinator.sql.subqueries import WhereReader
 from coordinator.sql.syntax import Node, require_only, shown, unsupported, unwrapped
+from coordinator.sql.terms import Name, Term, is_term, names_in, term_of
 from mpc.errors import InputError, printable
 from mpc.query.predicate import INTEGERS, VALUE_TYPES, Value
 from mpc.query.schema import ColumnType
@@ -47,10 +48,12 @@ class Choice:
 @dataclass(frozen=True)
 class Aggregate:
     kind: MeasureKind
-    operand: Name | Choice | None = None
+    operand: Term | Choice | None = None
+    #: Its FILTER.
+    only: Condition | None = None
 
 
-Item: TypeAlias = Name | Choice | Aggregate
+Item: TypeAlias = Term | Choice | Aggregate
 
 
 class ItemReader:
@@ -62,6 +65,8 @@ class ItemReader:
 
     def read(self, node: Node) -> Item:
         node = unwrapped(node)
+        if isinstance(node, exp.Filter):
+            return self._filtered(node)
         if isinstance(node, exp.Count):
             self._require_people(node)
             return Aggregate(MeasureKind.COUNT)
@@ -71,6 +76,16 @@ class ItemReader:
                 raise unsupported(node, "SUM and AVG take every row: leave DISTINCT out.")
             return Aggregate(AGGREGATES[type(node)], self._operand(node.this, summed=True))
         return self._operand(node, summed=False)
+
+    def _filtered(self, node: exp.Filter) -> Aggregate:
+        require_only(node, "this", "expression")
+        if type(node.this) not in AGGREGATES or not isinstance(
+            whole := self.read(node.this), Aggregate
+        ):
+            raise unsupported(node, "FILTER follows COUNT, SUM or AVG.")
+        only = self._conditions.read(node.expression.this)
+        _require_own_test(node, only)
+        return replace(whole, only=only)
 
     def _require_people(self, count: exp.Count) -> None:
         require_only(count, "this", "big_int")
@@ -96,10 +111,12 @@ class ItemReader:
             )
         self.id_names.append(name)
 
-    def _operand(self, node: Node, summed: bool) -> Name | Choice:
+    def _operand(self, node: Node, summed: bool) -> Term | Choice:
         node = unwrapped(node)
-        if isinstance(node, exp.Column):
-            return self._tables.name(node)
+        if is_term(node):
+            term = term_of(node, self._tables.name)
+            require_one_provider(name.provider for name in names_in(term))
+            return term
         if node.find(*AGGREGATES) and not isinstance(node, exp.Binary):
             raise unsupported(node, "COUNT, SUM and AVG cannot stand inside anything else.")
         if isinstance(node, exp.Case):
@@ -111,15 +128,10 @@ class ItemReader:
             choice = Choice(sides, results, kind, is_condition=True)
         else:
             measures = "" if summed else ", or else COUNT(*), SUM or AVG"
-            raise unsupported(node, f"Write a column, a CASE or a condition{measures}.")
-        whole = Group(True, choice.conditions)
-        if searches(whole):
             raise unsupported(
-                node, "Only the WHERE can ask whether a provider has someone: ask once each way."
+                node, f"Write a column, a function of one, a CASE or a condition{measures}."
             )
-        if not names(whole):
-            raise unsupported(node, "It must test a column.")
-        require_one_provider(name.provider for name in names(whole))
+        _require_own_test(node, Group(True, choice.conditions))
         return choice
 
     def _case(self, node: exp.Case, summed: bool) -> Choice:
@@ -142,6 +154,16 @@ class ItemReader:
         keys = _keys(values)
         kind = next(VALUE_TYPES[type(key)] for key in keys if key is not None)
         return Choice(tuple(conditions), keys, kind)
+
+
+def _require_own_test(node: Node, whole: Condition) -> None:
+    if searches(whole):
+        raise unsupported(
+            node, "Only the WHERE can ask whether a provider has someone: ask once each way."
+        )
+    if not names(whole):
+        raise unsupported(node, "It must test a column.")
+    require_one_provider(name.provider for name in names(whole))
 
 
 def _result(node: Node) -> Value | Decimal | None:

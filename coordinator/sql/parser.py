@@ -13,12 +13,10 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from coordinator.sql import selection, syntax
+from coordinator.sql import selection, syntax, views
 from coordinator.sql.conditions import (
-    ALWAYS,
     Condition,
     Group,
-    Name,
     Search,
     combined,
     conjuncts,
@@ -33,13 +31,14 @@ from coordinator.sql.sources import ListedTables, Tables, folded
 from coordinator.sql.splitting import split
 from coordinator.sql.study import Study
 from coordinator.sql.subqueries import WhereReader
+from coordinator.sql.terms import Name
 from coordinator.sql.tokens import EXAMPLE
 from mpc.errors import InputError
 from mpc.query.plan import MAX_PROVIDERS
 from mpc.query.predicate import Predicate
 from mpc.query.schema import Schema
 
-_CLAUSES = ("expressions", "distinct", "from_", "joins", "where")
+_CLAUSES = ("with_", "expressions", "distinct", "from_", "joins", "where")
 _CLAUSES_AFTER = ("group", "having", "order", "limit", "offset")
 
 
@@ -64,6 +63,8 @@ class Query:
     id_names: tuple[Name, ...]
     #: Columns that a subquery selects, to no effect.
     idle_names: tuple[Name, ...]
+    #: What a WITH selects. Those that are not offered stand for the ID.
+    listed_names: tuple[Name, ...] = ()
 
     @property
     def is_single_count(self) -> bool:
@@ -111,15 +112,28 @@ class Query:
             parts = self.conditions
             if self.is_full_join:
                 # Rows of NULLs at every provider would otherwise make a person out of nobody.
-                parts += (Group(False, tuple(Search(name, ALWAYS) for name in self.joined)),)
+                parts += (Group(False, tuple(Search(p, self.outer[p]) for p in self.joined)),)
             conjunctions = split(Group(True, parts), self.joined, offers)
             study = Study(self.providers, conjunctions, outer, self.is_full_join)
             id_names = {folded(name.column) for name in self.id_names}
             return settled(study, self.selection, offers, id_names)
 
+    def names_of_ids(self, schemas: Mapping[str, Schema]) -> dict[str, list[str]]:
+        """By provider, the different names that stand for its ID."""
+        offers = Offers(schemas, self.joined)
+        found: dict[str, dict[str, str]] = {}
+        for name in self._id_names(offers):
+            # After a join, a name with no provider's is one that the join has given to some.
+            if provider := name.provider or (self.joined[0] if len(self.joined) == 1 else None):
+                found.setdefault(provider, {}).setdefault(folded(name.column), name.column)
+        return {provider: list(names.values()) for provider, names in found.items()}
+
+    def _id_names(self, offers: Offers) -> tuple[Name, ...]:
+        return (*self.id_names, *(n for n in self.listed_names if not offers.matching(n)))
+
     def _offers(self, schemas: Mapping[str, Schema]) -> Offers:
         offers = Offers({name: schemas[name] for name in self.providers}, self.joined)
-        for name in self.id_names:
+        for name in self._id_names(offers):
             offers.require_not_offered(name)
         for name in self.idle_names:
             offers.find(name)
@@ -147,12 +161,15 @@ def _query(tree: syntax.Node, federation: Sequence[str]) -> Query:
     reader, items = WhereReader(tables, joins), ItemReader(tables, joins)
     if isinstance(tree, exp.Select) and isinstance(tables, ListedTables):
         syntax.require_only(tree, *_CLAUSES, *_CLAUSES_AFTER)
+        views.read(tree, tables)
         joins.read(tree, tables)
         where = [clause.this] if (clause := tree.args.get("where")) else []
-        clauses = (*joins.inner_conditions, *where)
+        clauses, only = (*joins.inner_conditions, *where), selection.lone_filter(tree)
         conditions = tuple(part for on in clauses for part in joins.without_links(reader.read(on)))
         joins.require_all(tables.providers)
+        conditions += (*joins.filters, *(conjuncts(reader.read(only)) if only else ()))
         shape = selection.read(tree, items)
+        views.require_used(tables, has_sums=tree.find(exp.Sum, exp.Avg) is not None)
     else:
         conditions, shape = conjuncts(reader.read(tree)), Selection()
     return Query(
@@ -164,6 +181,7 @@ def _query(tree: syntax.Node, federation: Sequence[str]) -> Query:
         selection=shape,
         id_names=tuple(dict.fromkeys((*joins.keys, *reader.id_names, *items.id_names))),
         idle_names=tuple(dict.fromkeys(reader.selected)),
+        listed_names=tuple(name for view in tables.views.values() for name in view.listed),
     )
 
 

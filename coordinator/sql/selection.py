@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 
 from sqlglot import exp
 
-from coordinator.sql.conditions import ALWAYS, Condition, Name, Reader
+from coordinator.sql.conditions import ALWAYS, Condition, Reader
 from coordinator.sql.operands import AGGREGATES, Aggregate, Choice, Item, ItemReader
 from coordinator.sql.sources import folded
 from coordinator.sql.syntax import Node, require_only, shown, unsupported, unwrapped
+from coordinator.sql.terms import Applied, Name, is_term, title_of
 from mpc.errors import InputError, printable
 from mpc.query.tasks import MeasureKind
 
@@ -67,9 +68,22 @@ def read(select: exp.Select, items: ItemReader) -> Selection:
     )
 
 
+def lone_filter(select: exp.Select) -> Node | None:
+    """Takes the FILTER off a count that is the whole answer. There it is only a further WHERE."""
+    if len(select.expressions) != 1 or any(map(select.args.get, ("group", *_CLAUSES))):
+        return None
+    node = unwrapped(select.expressions[0].unalias())
+    if not (isinstance(node, exp.Filter) and isinstance(node.this, exp.Count)):
+        return None
+    require_only(node, "this", "expression")
+    condition: Node = node.expression.this
+    node.replace(node.this)
+    return condition
+
+
 def default_name(item: Item) -> str:
-    if isinstance(item, Name):
-        return item.column
+    if isinstance(item, Name | Applied):
+        return title_of(item)
     if isinstance(item, Choice):
         return "condition" if item.is_condition else "case"
     return f"{item.kind}_{default_name(item.operand)}" if item.operand else str(item.kind)
@@ -89,7 +103,9 @@ def _outputs(nodes: list[Node], items: ItemReader) -> tuple[Output, ...]:
         item = items.read(node.unalias())
         name = node.alias or default_name(item)
         operand = item.operand if isinstance(item, Aggregate) else item
-        if not node.alias and isinstance(operand, Choice):
+        is_filtered = isinstance(item, Aggregate) and item.only is not None
+        name += "_filtered" * (is_filtered and not node.alias)
+        if not node.alias and (is_filtered or isinstance(operand, Choice | Applied)):
             unnamed[name] += 1
             name += f"_{unnamed[name]}" if unnamed[name] > 1 else ""
         outputs.append(Output(name, item, bool(node.alias)))
@@ -171,6 +187,8 @@ def _beyond_one_count(select: exp.Select, outputs: tuple[Output, ...]) -> str | 
     for output in outputs:
         if isinstance(output.item, Aggregate) and output.item.operand:
             return output.item.kind.upper()
+        if isinstance(output.item, Aggregate) and output.item.only is not None:
+            return "FILTER"
     if len(outputs) > 1:
         return "several counts"
     return next((words for key, words in _CLAUSES.items() if select.args.get(key)), None)
@@ -193,7 +211,7 @@ class _HavingReader:
         return Reader(lambda column: Name(None, column.name)).read(columns)
 
     def _as_column(self, node: Node) -> Node:
-        if not isinstance(node, (*AGGREGATES, exp.Case, exp.Column)):
+        if not (isinstance(node, (*AGGREGATES, exp.Filter, exp.Case)) or is_term(node)):
             return node
         item = self._items.read(node)
         # Messages quote the label. It is cut short, so two different items can have the same.

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from decimal import Decimal
 
-from coordinator.sql import conditions
-from coordinator.sql.conditions import Group, Name, bound
+from coordinator.sql import terms
+from coordinator.sql.conditions import Condition, Group, bound
 from coordinator.sql.offers import Offers, require_one_provider
 from coordinator.sql.operands import Aggregate, Choice, Item
 from coordinator.sql.selection import Output, Selection, default_name, not_grouped
 from coordinator.sql.sources import folded
 from coordinator.sql.study import Case, Column, Measure, Operand, Sort, Study
+from coordinator.sql.terms import Name, Term
 from mpc.errors import InputError, printable
+from mpc.query.expression import Derived
 from mpc.query.predicate import Not, Predicate, check
 from mpc.query.schema import ColumnType
 from mpc.query.tasks import MAX_MEASURES
@@ -54,7 +57,7 @@ def _having(selection: Selection, tested: dict[str, Operand | Measure]) -> Predi
         label: ColumnType.NUMBER if isinstance(one, Measure) else one.kind
         for label, one in tested.items()
     }
-    columns = {Name(None, label): conditions.Column(label, kind) for label, kind in schema.items()}
+    columns = {Name(None, label): terms.Column(label, kind) for label, kind in schema.items()}
     try:
         having = bound(selection.having, columns)
         check(having, schema)
@@ -125,12 +128,26 @@ class _Names:
                 f"{item.kind.upper()} takes numbers or booleans, and {printable(str(operand))} is "
                 f"of type {operand.kind}. Write a CASE that gives numbers."
             )
-        return Measure(item.kind, operand)
+        if item.only is None:
+            return Measure(item.kind, operand)
+        return self._filtered(Measure(item.kind, operand), item.only)
 
-    def _operand(self, operand: Name | Choice) -> Operand:
+    def _filtered(self, whole: Measure, only: Condition) -> Measure:
+        offers, operand = self._offers, whole.operand
+        owners = offers.owners(only)
+        require_one_provider([*owners, operand.provider if operand else None])
+        test = offers.checked(owners[0], offers.predicate(owners[0], only))
+        if operand is None:
+            return replace(whole, operand=Case(owners[0], (test,), (Decimal(1), None)))
+        if isinstance(operand, Column):
+            return replace(whole, only=test)
+        tests, results = (Not(test), *operand.conditions), (None, *operand.results)
+        return replace(whole, operand=replace(operand, conditions=tests, results=results))
+
+    def _operand(self, operand: Term | Choice) -> Operand:
         offers = self._offers
-        if isinstance(operand, Name):
-            provider, column = offers.find(operand)
+        if not isinstance(operand, Choice):
+            provider, column = offers.column(operand)
             return Column(provider, column.name, column.kind)
         owners = offers.owners(Group(True, operand.conditions))
         require_one_provider(owners)
@@ -148,7 +165,9 @@ class _Names:
 def _title(output: Output, one: Operand | Measure) -> str:
     """Without an alias, a column is spelt as its provider spells it."""
     operand = one.operand if isinstance(one, Measure) else one
-    if output.is_aliased or not isinstance(operand, Column):
+    if output.is_aliased or not isinstance(operand, Column) or isinstance(operand.name, Derived):
+        return output.name
+    if isinstance(output.item, Aggregate) and output.item.only is not None:
         return output.name
     name = Name(None, operand.name)
     return default_name(Aggregate(one.kind, name) if isinstance(one, Measure) else name)

@@ -4,13 +4,34 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
-from coordinator.sql.conditions import Name
+from coordinator.sql.conditions import ALWAYS, Condition
 from coordinator.sql.syntax import Node, require_only, shown, unsupported
+from coordinator.sql.terms import Name
 from mpc.errors import InputError, printable, suggestion
+
+
+@dataclass(frozen=True)
+class View:
+    """What FROM reads: a provider, or those of its rows that a WITH has named."""
+
+    provider: str
+    condition: Condition = ALWAYS
+    #: The names that it keeps, folded. None for all.
+    columns: frozenset[str] | None = None
+    #: Those that its SELECT lists. Each is an offered column, or else stands for the ID.
+    listed: tuple[Name, ...] = ()
+    is_distinct: bool = False
+
+    def require(self, column: str) -> None:
+        if self.columns is not None and folded(column) not in self.columns:
+            raise InputError(
+                f"the WITH on {self.provider} does not select '{printable(column)}'. Add it there, "
+                "or select *."
+            )
 
 
 class Tables:
@@ -20,16 +41,19 @@ class Tables:
         self._federation = federation
         #: In the order that the query brings them in.
         self.providers: list[str] = []
+        self.views: dict[str, View] = {}
+        self.used_views: set[str] = set()
 
-    def table(self, node: Node) -> tuple[str, str]:
-        """The provider that an item of a FROM clause names, and what the query calls it."""
+    def table(self, node: Node) -> tuple[View, str]:
+        """What an item of a FROM clause names, and what the query calls it."""
         if not (isinstance(node, exp.Table) and isinstance(node.this, exp.Identifier)):
             raise unsupported(node, "FROM and JOIN take a provider's name.")
         require_only(node, "this", "alias")
         if alias := node.args.get("alias"):
             require_only(alias, "this")
-        provider = self._provider(node.name)
-        return provider, node.alias.lower() or provider
+        if (word := node.name.lower()) in self.views:
+            self.used_views.add(word)
+        return self.views.get(word) or View(self._provider(node.name)), node.alias.lower() or word
 
     def name(self, node: exp.Column) -> Name:
         return Name(self._owner(_plain(node)), node.name)
@@ -47,9 +71,8 @@ class Tables:
 
     def _provider(self, word: str) -> str:
         if word.lower() not in self._federation:
-            raise InputError(
-                f"there is no provider '{printable(word)}'. {suggestion(word, self._federation)}"
-            )
+            advice = suggestion(word, [*self._federation, *self.views])
+            raise InputError(f"there is no provider '{printable(word)}'. {advice}")
         return word.lower()
 
 
@@ -59,19 +82,27 @@ class ListedTables(Tables):
     def __init__(self, federation: Sequence[str]) -> None:
         super().__init__(federation)
         self._labels: dict[str, str] = {}
+        #: By provider.
+        self.read: dict[str, View] = {}
 
     def add(self, node: Node) -> str:
-        provider, label = self.table(node)
-        if provider in self.providers:
+        view, label = self.table(node)
+        if (provider := view.provider) in self.providers:
             raise InputError(
                 f"{provider} is joined twice, and a self join is not supported. To test another "
                 "of a person's rows, write EXISTS."
             )
         if label in self._labels:
             raise InputError(f"two providers are called '{printable(label)}'. Change an alias.")
-        self._labels[label] = provider
+        self._labels[label], self.read[provider] = provider, view
         self.providers.append(provider)
         return provider
+
+    def name(self, node: exp.Column) -> Name:
+        name = super().name(node)
+        if name.provider:
+            self.read[name.provider].require(name.column)
+        return name
 
     def _owner(self, node: exp.Column) -> str | None:
         word = node.table.lower()
@@ -95,8 +126,8 @@ class InnerTable:
     """For a subquery: its one provider, which hides any table around it that is called the same."""
 
     def __init__(self, node: Node, around: Tables) -> None:
-        self.provider, self._label = around.table(node)
-        self._around = around
+        self.view, self._label = around.table(node)
+        self.provider, self._around = self.view.provider, around
 
     def owns(self, node: exp.Column) -> bool:
         require_only(node, "this", "table")
@@ -104,6 +135,7 @@ class InnerTable:
 
     def name(self, node: exp.Column) -> Name:
         if self.owns(_plain(node)):
+            self.view.require(node.name)
             return Name(self.provider, node.name)
         return replace(self._around.name(node), is_outside=True)
 

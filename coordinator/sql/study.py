@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TypeAlias
 
+from mpc.query.expression import Derived, spelt
 from mpc.query.predicate import EVERYONE, Predicate, Value
 from mpc.query.schema import ColumnType
 from mpc.query.tasks import MeasureKind
@@ -33,10 +34,13 @@ class Conjunction:
 @dataclass(frozen=True)
 class Column:
     provider: str
+    #: It may be a `Derived` expression.
     name: str
     kind: ColumnType
 
     def __str__(self) -> str:
+        if isinstance(self.name, Derived):
+            return spelt(self.name.expression, f"{self.provider}.")
         return f"{self.provider}.{self.name}"
 
 
@@ -58,8 +62,10 @@ Operand: TypeAlias = Column | Case
 @dataclass(frozen=True)
 class Measure:
     kind: MeasureKind
-    #: None for a count.
+    #: None for a count of everyone. One with a FILTER has a `Case` of that one condition.
     operand: Operand | None = None
+    #: The FILTER on a column's rows. A `Case` has its own among its conditions.
+    only: Predicate = EVERYONE
 
 
 @dataclass(frozen=True)
@@ -92,3 +98,14 @@ class Study:
     order: tuple[Sort, ...] = ()
     limit: int | None = None
     offset: int = 0
+
+    def conditions(self) -> Iterator[tuple[str, Predicate]]:
+        """All that it tests of any row, each with its provider."""
+        for conjunction in self.conjunctions:
+            yield from conjunction.rows.items()
+            yield from ((each.provider, each.condition) for each in conjunction.exists)
+        yield from self.outer.items()
+        for operand in (*self.keys, *(each.operand for each in self.measures)):
+            if isinstance(operand, Case):
+                yield from ((operand.provider, each) for each in operand.conditions)
+        yield from ((each.operand.provider, each.only) for each in self.measures if each.operand)

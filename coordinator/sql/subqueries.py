@@ -10,7 +10,6 @@ from coordinator.sql.conditions import (
     ALWAYS,
     Condition,
     Group,
-    Name,
     Reader,
     Search,
     Test,
@@ -21,6 +20,7 @@ from coordinator.sql.joins import Joins
 from coordinator.sql.literals import literal
 from coordinator.sql.sources import InnerTable, Tables, folded, source
 from coordinator.sql.syntax import Node, require_only, unsupported, unwrapped
+from coordinator.sql.terms import Name
 from mpc.errors import InputError, printable
 
 _FORM = (
@@ -128,7 +128,7 @@ def _tie(part: Condition) -> tuple[Name, Name] | None:
 
 
 def _search(table: InnerTable, parts: list[Condition] | tuple[Condition, ...]) -> Search:
-    condition = Group(True, tuple(parts))
+    condition = Group(True, (*conjuncts(table.view.condition), *parts))
     for name in names(condition):
         if name.is_outside:
             raise InputError(

@@ -5,14 +5,16 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 from sqlglot import exp
 from sqlglot.dialects.dialect import Dialect
 from sqlglot.errors import ErrorLevel, ParseError
+from sqlglot.parser import Parser as AnyParser
 
+from coordinator.sql.calls import plain_calls
 from coordinator.sql.tokens import WORD, syntax_error, tokens_of
-from coordinator.sql.vetting import MANUAL, NO_ARITHMETIC, vet
+from coordinator.sql.vetting import AGGREGATES, MANUAL, vet
 from mpc.errors import InputError, printable
 
 MAX_QUERY_LENGTH = 2_000_000
@@ -26,6 +28,11 @@ else:
 class _Hushcount(Dialect):
     NULL_ORDERING = "nulls_are_last"
 
+    class Parser(AnyParser):
+        # Any other function stays as it was written: sqlglot would rewrite some.
+        FUNCTIONS: ClassVar = {name: AnyParser.FUNCTIONS[name] for name in AGGREGATES}
+        FUNCTION_PARSERS: ClassVar = {}
+
 
 def read(text: str, providers: Collection[str]) -> Node:
     """A SELECT, or a bare condition."""
@@ -34,7 +41,7 @@ def read(text: str, providers: Collection[str]) -> Node:
     if re.search("[\ud800-\udfff]", text):
         raise InputError("the query is not valid Unicode. Check your terminal's encoding.")
     text = unicodedata.normalize("NFC", text).removeprefix("\ufeff")
-    tokens = tokens_of(text, providers)
+    tokens = plain_calls(tokens_of(text, providers), text)
     vet(tokens, text)
     try:
         tree = _Hushcount().parser().parse(tokens, text)[0]
@@ -55,8 +62,6 @@ def require_only(node: Node, *understood: str, advice: str = MANUAL) -> None:
 
 
 def unsupported(node: Node, advice: str = MANUAL) -> InputError:
-    if isinstance(node, exp.Add | exp.Sub | exp.Mul | exp.Neg):
-        advice = NO_ARITHMETIC
     return InputError(f"`{shown(node)}` is not supported here. {advice}")
 
 
@@ -64,7 +69,15 @@ def shown(node: Node) -> str:
     plain = node.copy()
     for name in plain.find_all(exp.Identifier):
         name.set("quoted", not WORD.fullmatch(name.name))
+    # sqlglot would write a cast.
+    plain = plain.transform(_with_slashes)
     return printable(plain.sql(_Hushcount(), unsupported_level=ErrorLevel.IGNORE), 80)
+
+
+def _with_slashes(node: Node) -> Node:
+    if not isinstance(node, exp.IntDiv):
+        return node
+    return exp.var(f"{shown(node.this)} // {shown(node.expression)}")
 
 
 def unwrapped(node: Node) -> Node:

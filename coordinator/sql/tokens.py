@@ -36,6 +36,8 @@ BEFORE_OPERAND = _BEFORE_TABLE | types(
     "SELECT WHERE ON AND OR NOT BETWEEN L_PAREN ALIAS DISTINCT EQ NEQ LT LTE GT GTE "
     "GROUP_BY HAVING ORDER_BY CASE WHEN THEN ELSE"
 )
+OPERATORS = types("PLUS DASH STAR SLASH DIV MOD")
+ENDS_OPERAND = VALUES | NAMES | types("R_PAREN END ASC DESC")
 _NEVER_NAMES = RESERVED | types("INTERVAL CURRENT_DATE CURRENT_TIME CURRENT_TIMESTAMP")
 #: Keywords that stand where a name could.
 _PHRASES = {(TokenType.CASE, TokenType.WHEN), (TokenType.GROUP_BY, TokenType.ALL)}
@@ -46,6 +48,7 @@ class _Tokenizer(Tokenizer):
     IDENTIFIERS: ClassVar = ['"', "`"]
     # After a word such as SHOW, the rest of the text would be taken for one string.
     COMMANDS: ClassVar = set()
+    KEYWORDS: ClassVar = {**Tokenizer.KEYWORDS, "//": TokenType.DIV}
 
 
 def tokens_of(text: str, providers: Collection[str]) -> list[Token]:
@@ -76,6 +79,23 @@ def kind_at(tokens: list[Token], at: int) -> TokenType | None:
     return tokens[at].token_type if 0 <= at < len(tokens) else None
 
 
+def is_operator(tokens: list[Token], at: int) -> bool:
+    """Whether this is a sign of arithmetic, and not the `*` of `COUNT(*)`."""
+    if (kind := kind_at(tokens, at)) not in OPERATORS or WORD.fullmatch(tokens[at].text):
+        return False
+    return kind is not TokenType.STAR or kind_at(tokens, at - 1) in ENDS_OPERAND
+
+
+def names_a_query(tokens: list[Token], at: int) -> bool:
+    """Whether this is the `name` of `WITH name AS (`."""
+    return (
+        tokens[0].token_type is TokenType.WITH
+        and kind_at(tokens, at - 1) in (TokenType.WITH, TokenType.COMMA)
+        and [kind_at(tokens, at + 1), kind_at(tokens, at + 2)]
+        == [TokenType.ALIAS, TokenType.L_PAREN]
+    )
+
+
 def syntax_error(read_so_far: str) -> InputError:
     near = printable(" ".join(read_so_far[-40:].split()))
     return InputError(f"the query has a syntax error at the end of `{near}`. Example: {EXAMPLE}")
@@ -93,8 +113,11 @@ def _mark_names(tokens: list[Token], providers: Collection[str]) -> None:
         # In `BETWEEN .1 AND .2`, the dot begins a number.
         qualifies = after is TokenType.DOT and kind_at(tokens, at + 2) is not TokenType.NUMBER
         is_table = in_from and before in _BEFORE_TABLE and token.text.lower() in providers
+        if kind is TokenType.WITH and not at and names_a_query(tokens, 1):
+            continue
+        is_table |= names_a_query(tokens, at)
         is_operand = (
-            (before is None or before in BEFORE_OPERAND)
+            (before is None or before in BEFORE_OPERAND or is_operator(tokens, at - 1))
             and kind not in _NEVER_NAMES
             and (before, kind) not in _PHRASES
             and after not in (TokenType.L_PAREN, TokenType.STRING)

@@ -9,31 +9,35 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
+from coordinator.sql.calls import FUNCTIONS
 from coordinator.sql.tokens import (
     BEFORE_OPERAND,
+    ENDS_OPERAND,
     NAMES,
     RESERVED,
     VALUES,
     Token,
     TokenType,
+    is_operator,
     kind_at,
+    names_a_query,
     syntax_error,
     types,
 )
-from mpc.errors import InputError, printable
+from mpc.errors import InputError, printable, suggestion
 from mpc.query.plan import MAX_PROVIDERS
 
 MAX_PARENTHESES = 30
 
 MANUAL = "docs/sql.md lists what a query may hold."
-NO_ARITHMETIC = "A query cannot do arithmetic: ask for the parts, and work it out from the answer."
+AGGREGATES = ("COUNT", "SUM", "AVG")
 
-_FUNCTIONS = ("COUNT", "SUM", "AVG")
 _GRAMMAR = (
     RESERVED
     | NAMES
     | BEFORE_OPERAND
     | types("R_PAREN DOT DASH PLUS STAR LEFT FULL OUTER EXISTS END ASC DESC LIMIT OFFSET")
+    | types("SLASH DIV MOD")
 )
 _MOMENTS = types("DATE TIMESTAMP DATETIME")
 _OPERAND = VALUES | NAMES | _MOMENTS | types("L_PAREN DASH PLUS DOT NOT CASE EXISTS")
@@ -60,19 +64,16 @@ _FOLLOWERS: dict[TokenType, Collection[TokenType | None]] = {
     TokenType.GROUP_BY: _OPERAND | types("ALL"),
     TokenType.ALL: _AFTER_LIMIT | types("HAVING ORDER_BY"),
 }
-_LOW_END = re.compile(
-    r"((L_PAREN|DASH|PLUS) )*(VAR L_PAREN (DISTINCT )?)?"
-    r"(IDENTIFIER DOT |DOT |DATE |DATETIME |TIMESTAMP )?\w+ (R_PAREN )*AND"
-)
 _ADVICE = {
     types("RIGHT"): "Swap the providers, and write LEFT JOIN.",
     types("ANTI SEMI"): "Write EXISTS or NOT EXISTS in the WHERE.",
     types("NATURAL ASOF"): "Join with JOIN … USING (id).",
     types("FETCH"): "Write LIMIT.",
-    types("FILTER"): "Write a condition inside SUM, as in SUM(census.age >= 65).",
+    types("FILTER"): "Write it after a measure, as in COUNT(*) FILTER (WHERE census.age >= 65).",
+    types("DIV"): "Write // to divide integers.",
+    types("DCOLON"): "There are no casts. For a date, write DATE '2024-01-31'.",
     types("OVER WINDOW QUALIFY"): "There are no window functions: use GROUP BY.",
     types("ROLLUP CUBE GROUPING_SETS"): "Ask for each grouping in a query of its own.",
-    types("SLASH MOD"): NO_ARITHMETIC,
     types("SEMICOLON"): "Ask one query at a time.",
     types("CURRENT_DATE CURRENT_TIMESTAMP INTERVAL"): "Write the date out, as '2024-01-31'.",
 }
@@ -90,13 +91,16 @@ _CASE_WORDS = {
 }
 _IN_CASE = types("CASE WHEN THEN ELSE")
 _WITHOUT_ALIASES = _IN_CASE | types("GROUP_BY HAVING ORDER_BY")
-_ENDS_OPERAND = VALUES | NAMES | types("R_PAREN END ASC DESC")
 
 
 def vet(tokens: list[Token], text: str) -> None:
     _vet_words(tokens, text)
     for at, token in enumerate(tokens):
         allowed = _FOLLOWERS.get(token.token_type)
+        if is_operator(tokens, at) and kind_at(tokens, at - 1) in ENDS_OPERAND:
+            allowed = _OPERAND - types("NOT")
+        elif _opens_filter(tokens, at - 1):
+            continue
         if allowed is not None and kind_at(tokens, at + 1) not in allowed:
             raise syntax_error(text[: tokens[min(at + 1, len(tokens) - 1)].end + 1])
     _vet_structure(tokens, text)
@@ -105,28 +109,35 @@ def vet(tokens: list[Token], text: str) -> None:
 
 
 def _vet_words(tokens: list[Token], text: str) -> None:
-    depth = 0
+    depth, main = 0, _main_select(tokens)
     for at, token in enumerate(tokens):
         kind, before, after = token.token_type, kind_at(tokens, at - 1), kind_at(tokens, at + 1)
         word = printable(text[token.start : token.end + 1], 40)
         depth += (kind is TokenType.L_PAREN) - (kind is TokenType.R_PAREN)
         if depth > MAX_PARENTHESES:
             raise InputError(f"the query nests over {MAX_PARENTHESES} parentheses. Flatten it.")
-        if (kind is TokenType.SELECT and at) and (
-            before is not TokenType.L_PAREN or kind_at(tokens, at - 2) not in types("EXISTS IN")
+        if (kind is TokenType.SELECT and at != main) and not (
+            (before is TokenType.L_PAREN and kind_at(tokens, at - 2) in types("EXISTS IN"))
+            or (at < main and names_a_query(tokens, at - 3))
         ):
-            raise InputError("a query has one SELECT, and subqueries only after EXISTS or IN.")
+            raise InputError(
+                "a query has one SELECT, and subqueries only after EXISTS, IN or WITH name AS."
+            )
         if (
             kind in NAMES | _MOMENTS
             and after is TokenType.L_PAREN
-            and word.upper() not in _FUNCTIONS
+            and word.upper() not in (*AGGREGATES, *FUNCTIONS)
         ):
+            near = suggestion(word, FUNCTIONS)
+            advice = near if near.startswith("Did") else "Use the column itself, or a CASE."
             raise InputError(
-                f"functions, such as {word}(…), are not supported, except COUNT, SUM and AVG. "
-                "Use the column itself, or a CASE."
+                f"{word}(…) is not supported: docs/sql.md lists the functions, beside COUNT, SUM "
+                f"and AVG. {advice}"
             )
         if not (
-            kind in _GRAMMAR
+            (kind in _GRAMMAR and (kind is not TokenType.DIV or word == "//"))
+            or (kind is TokenType.WITH and not at)
+            or _opens_filter(tokens, at)
             or (kind in _MOMENTS and after is TokenType.STRING)
             or (word.upper() == "UNKNOWN" and before in (TokenType.IS, TokenType.NOT))
             or (kind is TokenType.ALL and before is TokenType.GROUP_BY)
@@ -136,18 +147,58 @@ def _vet_words(tokens: list[Token], text: str) -> None:
             raise InputError(f"`{word}` is not supported in a query. {advice}")
         if set(word) & set("‘’“”") and text[token.start] not in "'\"`":
             raise InputError("the query has curly quotes. Write text in straight ones: 'Male'.")
-        if kind is TokenType.BETWEEN:
-            following = " ".join(one.token_type.name for one in tokens[at + 1 : at + 16])
-            if not _LOW_END.match(following):
-                raise InputError("BETWEEN needs two values or columns, with AND between them.")
-        if kind in (TokenType.PLUS, TokenType.STAR) and before in _ENDS_OPERAND:
-            raise InputError(f"`{word}` is not supported between values. {NO_ARITHMETIC}")
+        if kind is TokenType.BETWEEN and not _reaches_and(tokens, at + 1):
+            raise InputError("BETWEEN needs two values or columns, with AND between them.")
         if kind in _PAGING and not (
             after is TokenType.NUMBER
             and re.fullmatch("[0-9]{1,18}", tokens[at + 1].text)
             and kind_at(tokens, at + 2) in _AFTER_LIMIT
         ):
             raise InputError(f"{kind.name} takes one whole number, as in LIMIT 10 OFFSET 20.")
+
+
+def _main_select(tokens: list[Token]) -> int:
+    """Where the query itself begins, after any WITH."""
+    if tokens[0].token_type is not TokenType.WITH:
+        return 0
+    depth = 0
+    for at, token in enumerate(tokens):
+        kind, before = token.token_type, kind_at(tokens, at - 1)
+        if not depth and kind is TokenType.SELECT and before is TokenType.R_PAREN:
+            return at
+        if not depth and before is TokenType.R_PAREN and not names_a_query(tokens, at + 1):
+            break
+        depth += (kind is TokenType.L_PAREN) - (kind is TokenType.R_PAREN)
+    raise InputError(
+        "WITH needs a SELECT after it, as in WITH adults AS (SELECT * FROM census WHERE age >= 18) "
+        "SELECT COUNT(*) FROM adults."
+    )
+
+
+def _opens_filter(tokens: list[Token], at: int) -> bool:
+    return kind_at(tokens, at) is TokenType.FILTER and [
+        kind_at(tokens, at + step) for step in (-1, 1, 2)
+    ] == [TokenType.R_PAREN, TokenType.L_PAREN, TokenType.WHERE]
+
+
+def _reaches_and(tokens: list[Token], start: int) -> bool:
+    """Whether one operand starts here, and AND follows it."""
+    depth = 0
+    for at in range(start, len(tokens)):
+        kind, before = tokens[at].token_type, tokens[at - 1].token_type
+        if not depth:
+            is_call = kind is TokenType.L_PAREN and before is TokenType.VAR
+            if before in ENDS_OPERAND:
+                if not (is_call or kind is TokenType.DOT or is_operator(tokens, at)):
+                    return kind is TokenType.AND
+                if kind is TokenType.DOT and kind_at(tokens, at + 1) is TokenType.NUMBER:
+                    return False
+            elif kind not in _OPERAND - types("NOT CASE EXISTS"):
+                return False
+        depth += (kind is TokenType.L_PAREN) - (kind is TokenType.R_PAREN)
+        if depth > MAX_PARENTHESES:
+            break
+    return False
 
 
 def _vet_structure(tokens: list[Token], text: str) -> None:
@@ -171,18 +222,27 @@ def _vet_structure(tokens: list[Token], text: str) -> None:
             seen.append(kind)
             if kind is TokenType.END:
                 levels.pop()
+        elif _opens_filter(tokens, at - 2):
+            seen.append(kind)
         elif kind in _CLAUSES and (before, kind) != (TokenType.DISTINCT, TokenType.FROM):
             if kind is TokenType.SELECT and any(kind in level[:2] for level in levels[1:]):
-                raise InputError("a subquery inside a subquery is not supported. Use AND.")
+                raise InputError(
+                    "a subquery inside a subquery, or inside WITH, is not supported. Use AND."
+                )
             fits = seen[0] is not TokenType.CASE
             if fits:
                 _require_in_order(kind, seen)
             seen.append(kind)
         elif kind in (TokenType.ASC, TokenType.DESC, TokenType.FIRST):
             fits = seen[-1] is TokenType.ORDER_BY
+        elif kind is TokenType.STAR and seen[-1] is TokenType.FROM:
+            # To sqlglot, `FROM a *` is a table and those that inherit from it.
+            is_table = kind_at(tokens, at - 2) in types("FROM JOIN COMMA")
+            if is_table and kind_at(tokens, at - 3) is not TokenType.DISTINCT:
+                raise InputError("`*` is not supported after a provider's name.")
         elif kind is TokenType.COMMA:
             fits = seen[-1] not in (*_IN_CASE, TokenType.WHERE, TokenType.HAVING)
-        elif kind in NAMES and before in _ENDS_OPERAND and seen[-1] in _WITHOUT_ALIASES:
+        elif kind in NAMES and before in ENDS_OPERAND and seen[-1] in _WITHOUT_ALIASES:
             fits = seen[-1] is TokenType.ORDER_BY and (
                 _places_nulls(tokens, at) or _places_nulls(tokens, at - 1)
             )

@@ -8,7 +8,7 @@ from decimal import Decimal
 from fractions import Fraction
 from math import inf, prod
 
-from coordinator.sql.study import Case, Column, Study
+from coordinator.sql.study import Case, Column, Measure, Study
 from coordinator.tables.axes import Axis, axes_of
 from coordinator.tables.bounds import Bounds
 from coordinator.tables.formula import Formula, formula_of
@@ -16,10 +16,10 @@ from coordinator.tables.grids import Grid, grid_of
 from mpc.errors import InputError
 from mpc.privacy.noise import MAX_SCALE
 from mpc.query import tasks
-from mpc.query.predicate import Predicate, Value
-from mpc.query.requests import Amount, ByCase, CaseAmount, ColumnAmount, TableRequest
+from mpc.query.predicate import EVERYONE, Predicate, Value
+from mpc.query.requests import Amount, ByCase, CaseAmount, ColumnAmount, PeopleAmount, TableRequest
 from mpc.query.schema import Schema
-from mpc.query.tasks import MAX_CELLS, MAX_MEASURES, Side, TableTask
+from mpc.query.tasks import MAX_CELLS, MAX_MEASURES, MeasureKind, Side, TableTask
 
 #: More steps than this would only be lost in the noise.
 _NOISY_STEPS = 10**11
@@ -43,8 +43,7 @@ class Setting:
 
     @property
     def limited(self) -> set[str]:
-        operands = (*self.study.keys, *(each.operand for each in self.study.measures))
-        return {each.provider for each in operands if each}
+        return {each.provider for each in self.study.keys} | _summed(self.study)
 
 
 @dataclass(frozen=True)
@@ -76,15 +75,12 @@ class Blueprint:
         # Rounding moves a sum by half a step for each row. This keeps that under 1% of the noise.
         unseen = 50 * setting.population * len(sides) * float(setting.epsilon or inf)
         grids = tuple(
-            grid_of(summed, study, setting.bounds, _room(setting, sides, summed.provider), unseen)
+            grid_of(each, study, setting.bounds, _room(setting, sides, summed.provider), unseen)
             if (summed := each.operand)
             else Grid(0, 0)
             for each in study.measures
         )
-        measures = (
-            tasks.Measure(each.kind, each.operand.provider if each.operand else "", g.low, g.high)
-            for each, g in zip(study.measures, grids, strict=True)
-        )
+        measures = map(_public, study.measures, grids)
         terms = (tuple(term[side.name] for side in sides) for term in formula.terms)
         task = TableTask(sides, tuple(dict.fromkeys(terms)), tuple(measures))
         requests = {name: _request(name, study, formula, axes, grids) for name in study.providers}
@@ -102,6 +98,19 @@ class Blueprint:
             replace(side, groups=MAX_CELLS) if side.name in open_ended else side
             for side in self.task.sides
         ]
+
+
+def _summed(study: Study) -> set[str]:
+    sums = (each.operand for each in study.measures if each.kind is not MeasureKind.COUNT)
+    return {each.provider for each in sums if each}
+
+
+def _public(measure: Measure, grid: Grid) -> tasks.Measure:
+    """To the other providers, a count with a FILTER is a sum of ones."""
+    if measure.operand is None:
+        return tasks.Measure(measure.kind)
+    kind = MeasureKind.SUM if measure.kind is MeasureKind.COUNT else measure.kind
+    return tasks.Measure(kind, measure.operand.provider, grid.low, grid.high)
 
 
 def _sides(setting: Setting, formula: Formula, axes: tuple[Axis, ...]) -> tuple[Side, ...]:
@@ -149,8 +158,12 @@ def _request(
     amounts: list[Amount] = []
     for measure, grid in zip(study.measures, grids, strict=True):
         if isinstance(operand := measure.operand, Column) and operand.provider == name:
-            amounts.append(ColumnAmount(operand.name, grid.decimals))
+            only = None if measure.only == EVERYONE else numbered(measure.only)[0]
+            amounts.append(ColumnAmount(operand.name, grid.decimals, only))
         elif isinstance(operand, Case) and operand.provider == name:
+            if measure.kind is MeasureKind.COUNT:
+                amounts.append(PeopleAmount(*numbered(*operand.conditions)))
+                continue
             steps = (grid.steps(r) if isinstance(r, Decimal) else None for r in operand.results)
             amounts.append(CaseAmount(numbered(*operand.conditions), tuple(steps)))
     outer = numbered(study.outer[name])[0] if name in study.outer else None
@@ -158,7 +171,7 @@ def _request(
 
 
 def _notes(setting: Setting, task: TableTask, grids: tuple[Grid, ...]) -> tuple[str, ...]:
-    notes = [*(grid.note for grid in grids if grid.note), *_row_notes(setting.bounds, task)]
+    notes = [*(grid.note for grid in grids if grid.note), *_row_notes(setting, task)]
     summed = (each.operand for each in setting.study.measures)
     notes += setting.bounds.unused(
         each for each in summed if isinstance(each, Column) and each.kind != "boolean"
@@ -166,17 +179,17 @@ def _notes(setting: Setting, task: TableTask, grids: tuple[Grid, ...]) -> tuple[
     return tuple(dict.fromkeys(notes))
 
 
-def _row_notes(bounds: Bounds, task: TableTask) -> Iterator[str]:
+def _row_notes(setting: Setting, task: TableTask) -> Iterator[str]:
     """Providers with the same limits share a note."""
     alike: dict[tuple[str, bool], list[str]] = {}
     for side in task.sides:
         limits = []
         if side.rows < side.groups:
             limits.append(f"counted in at most {_counted(side.rows, 'group')}")
-        if any(measure.provider == side.name for measure in task.measures):
+        if side.name in _summed(setting.study):
             limits.append(f"summed over at most {_counted(side.rows, 'row')}")
         if limits:
-            is_given = bounds.rows_at(side.name) is not None
+            is_given = setting.bounds.rows_at(side.name) is not None
             alike.setdefault((" and ".join(limits), is_given), []).append(side.name)
     for (limit, is_given), names in alike.items():
         whose = f"{names[0]}=" if len(names) == 1 else ""

@@ -6,23 +6,20 @@ import math
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import TypeAlias
 
-from coordinator.sql.study import Case, Column, Operand, Study
+from coordinator.sql.study import Case, Column, Measure, Study
 from coordinator.tables.axes import row_condition
 from coordinator.tables.bounds import Bounds
+from coordinator.tables.spans import implied
 from mpc.errors import InputError, printable
-from mpc.query.predicate import AllOf, AnyOf, Compare, In, IsNull, Operator, Predicate
+from mpc.query.expression import Derived, sources_of
+from mpc.query.predicate import AllOf, Predicate
 from mpc.query.requests import MAX_DECIMALS
 from mpc.query.schema import ColumnType
-from mpc.query.tasks import MAX_MAGNITUDE
+from mpc.query.tasks import MAX_MAGNITUDE, MeasureKind
 
 #: Steps from 0 to a range's far end: as many as fit, within these.
 _FEWEST_STEPS, _MOST_STEPS = 10**5, 10**15
-
-_End: TypeAlias = Fraction | float
-_ANY: tuple[_End, _End] = (-math.inf, math.inf)
-_NONE: tuple[_End, _End] = (math.inf, -math.inf)
 
 
 @dataclass(frozen=True)
@@ -46,14 +43,17 @@ class Grid:
         return float(Fraction(steps) / Fraction(10) ** self.decimals)
 
 
-def grid_of(operand: Operand, study: Study, bounds: Bounds, room: float, unseen: float) -> Grid:
+def grid_of(measure: Measure, study: Study, bounds: Bounds, room: float, unseen: float) -> Grid:
     """`room` is how many steps the plan's 64 bits have room for. With `unseen` steps or more, all
     the rounding together is lost in the noise."""
+    if (operand := measure.operand) is None:
+        return Grid(0, 0)
+    if measure.kind is MeasureKind.COUNT or operand.kind is ColumnType.BOOLEAN:
+        return Grid(0, 1)
     if isinstance(operand, Case):
         return _of_constants(operand, room)
-    if operand.kind is ColumnType.BOOLEAN:
-        return Grid(0, 1)
-    low, high, note = _range(operand, study, bounds)
+    condition = AllOf((row_condition(study, operand.provider), measure.only))
+    low, high, note = _range(operand, condition, bounds)
     if operand.kind is ColumnType.NUMBER:
         decimals = _finest(max(-low, high), room)
         if 0 < max(-low, high) * Fraction(10) ** decimals < unseen:
@@ -91,8 +91,10 @@ def _finest(magnitude: Fraction, room: float) -> int:
     return max(min(math.floor(math.log10(steps) - size), MAX_DECIMALS), -MAX_DECIMALS)
 
 
-def _range(column: Column, study: Study, bounds: Bounds) -> tuple[Fraction, Fraction, str | None]:
-    least, most = _implied(row_condition(study, column.provider), column)
+def _range(
+    column: Column, condition: Predicate, bounds: Bounds
+) -> tuple[Fraction, Fraction, str | None]:
+    least, most = map(_exact, implied(condition, column.name, column.kind, closed=True))
     given = bounds.range_of(column)
     if least > most:
         return Fraction(0), Fraction(0), None
@@ -109,31 +111,9 @@ def _range(column: Column, study: Study, bounds: Bounds) -> tuple[Fraction, Frac
     return next(ends), next(ends), note if least < low or most > high else None
 
 
-def _implied(condition: Predicate, column: Column) -> tuple[_End, _End]:
-    """The least and the most that the column can hold where the condition is true."""
-    match condition:
-        case Compare(column.name, operator, int() | float() as value):
-            at, step = Fraction(repr(value)), int(column.kind is ColumnType.INTEGER)
-            ends: dict[Operator, tuple[_End, _End]] = {
-                Operator.EQUAL: (at, at),
-                Operator.LESS: (-math.inf, at - step),
-                Operator.LESS_OR_EQUAL: (-math.inf, at),
-                Operator.GREATER: (at + step, math.inf),
-                Operator.GREATER_OR_EQUAL: (at, math.inf),
-            }
-            return ends.get(operator, _ANY)
-        case In(column.name, values):
-            listed = [Fraction(repr(value)) for value in values]
-            return (min(listed), max(listed)) if listed else _NONE
-        case IsNull(column.name):
-            return _NONE
-        case AllOf(parts):
-            lows, highs = zip(_ANY, *(_implied(part, column) for part in parts), strict=True)
-            return (max(lows), min(highs)) if max(lows) <= min(highs) else _NONE
-        case AnyOf(parts):
-            lows, highs = zip(_NONE, *(_implied(part, column) for part in parts), strict=True)
-            return min(lows), max(highs)
-    return _ANY
+def _exact(end: float) -> Fraction | float:
+    """As it was written."""
+    return end if math.isinf(end) else Fraction(repr(end))
 
 
 def _shown(column: Column) -> str:

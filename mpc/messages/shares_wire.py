@@ -12,15 +12,18 @@ from mpc.messages import predicate_wire
 from mpc.privacy.buckets import buckets_around
 from mpc.privacy.window import Window
 from mpc.query import requests, tasks
+from mpc.query.expression import Derived
 from mpc.query.held import HeldAlignment
 from mpc.query.plan import MAX_PROVIDERS
 from mpc.query.predicate import MAX_LIST_VALUES, Value
 from mpc.query.requests import (
+    Amount,
     Atom,
     ByCase,
     ByColumn,
     CaseAmount,
     ColumnAmount,
+    PeopleAmount,
     TableRequest,
     ValuesRequest,
 )
@@ -112,10 +115,13 @@ def encode_table_request(request: TableRequest) -> wire.TableRequest:
         else:
             keys = map(predicate_wire.encode_value, by.keys)
             flags = {"has_null": by.has_null, "has_other": by.has_other}
-            message.groupings.add(column=by.column, keys=keys, **flags)
+            message.groupings.add(**predicate_wire.encode_name(by.column), keys=keys, **flags)
     for amount in request.amounts:
         if isinstance(amount, ColumnAmount):
-            message.amounts.add(column=amount.column, decimals=amount.decimals)
+            name = predicate_wire.encode_name(amount.column)
+            message.amounts.add(**name, decimals=amount.decimals, filter=amount.only)
+        elif isinstance(amount, PeopleAmount):
+            message.amounts.add(filter=amount.only)
         else:
             constants = [wire.TableRequest.Constant(value=each) for each in amount.amounts]
             message.amounts.add(conditions=amount.conditions, amounts=constants)
@@ -133,22 +139,29 @@ def decode_table_request(message: wire.TableRequest) -> TableRequest:
             for atom in _few(message.atoms, tasks.MAX_ATOMS_EACH)
         ),
         tuple(
-            ByColumn(by.column, decode_values(by.keys), by.has_null, by.has_other)
-            if by.HasField("column")
+            ByColumn(
+                predicate_wire.decode_name(by), decode_values(by.keys), by.has_null, by.has_other
+            )
+            if by.HasField("column") or by.HasField("expression")
             else ByCase(_few(by.conditions, most), _few(by.groups, most))
             for by in _few(message.groupings, requests.MAX_GROUPINGS)
         ),
-        tuple(
-            ColumnAmount(amount.column, amount.decimals)
-            if amount.HasField("column")
-            else CaseAmount(
-                _few(amount.conditions, most),
-                tuple(c.value if c.HasField("value") else None for c in _few(amount.amounts, most)),
-            )
-            for amount in _few(message.amounts, tasks.MAX_MEASURES)
-        ),
+        tuple(map(_amount, _few(message.amounts, tasks.MAX_MEASURES))),
         message.outer if message.HasField("outer") else None,
     )
+
+
+def _amount(amount: wire.TableRequest.Amount) -> Amount:
+    only = amount.filter if amount.HasField("filter") else None
+    if amount.HasField("column") or amount.HasField("expression"):
+        return ColumnAmount(predicate_wire.decode_name(amount), amount.decimals, only)
+    if only is not None:
+        if amount.conditions or amount.amounts:
+            raise ProtocolError("an amount has both a filter and a CASE")
+        return PeopleAmount(only)
+    most = requests.MAX_CONDITIONS + 1
+    constants = (c.value if c.HasField("value") else None for c in _few(amount.amounts, most))
+    return CaseAmount(_few(amount.conditions, most), tuple(constants))
 
 
 def decode_values(values: Sequence[predicate_pb2.Predicate.Value]) -> tuple[Value, ...]:
@@ -156,12 +169,21 @@ def decode_values(values: Sequence[predicate_pb2.Predicate.Value]) -> tuple[Valu
 
 
 def encode_values_request(request: ValuesRequest) -> wire.ValuesRequest:
-    return wire.ValuesRequest(columns=request.columns, rows=request.rows)
+    derived = [each.expression for each in request.columns if isinstance(each, Derived)]
+    return wire.ValuesRequest(
+        columns=["" if isinstance(each, Derived) else each for each in request.columns],
+        rows=request.rows,
+        expressions=map(predicate_wire.encode_expression, derived),
+    )
 
 
 def decode_values_request(message: wire.ValuesRequest) -> ValuesRequest:
     _refuse_unknown(message)
-    return ValuesRequest(_few(message.columns, requests.MAX_GROUPINGS), message.rows)
+    columns = _few(message.columns, requests.MAX_GROUPINGS)
+    if columns.count("") != len(message.expressions):
+        raise ProtocolError("each expression must stand in place of one column")
+    derived = map(predicate_wire.decode_expression, message.expressions)
+    return ValuesRequest(tuple(column or next(derived) for column in columns), message.rows)
 
 
 def encode_held(held: HeldAlignment) -> wire.HeldAlignment:

@@ -2,6 +2,7 @@
 
 A predicate is true or false of a row, never unknown. Every test but `IsNull` is false of a missing
 value, and `Not` is the plain opposite; the coordinator spells SQL's third value out in those terms.
+Wherever a test names a column, a `Derived` expression may stand.
 
 An error or a delay that one row could cause would be a release without noise. So whatever passes
 `check` cannot fail on any value, and the limits here bound the work that one row can take.
@@ -9,17 +10,20 @@ An error or a delay that one row could cause would be a release without noise. S
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date, datetime
 from enum import StrEnum
 from typing import TypeAlias
 
 from mpc.errors import InputError, printable, suggestion
-from mpc.query.schema import ColumnType, Schema
+from mpc.query.expression import Derived, sources_of
+from mpc.query.schema import INTEGERS as INTEGERS
+from mpc.query.schema import VALUE_TYPES as VALUE_TYPES
+from mpc.query.schema import ColumnType, Schema, check_value
+from mpc.query.schema import Value as Value
 
+#: A test of an expression counts that expression's parts too.
 MAX_NODES = 1_000
 MAX_DEPTH = 32
 #: In all of a predicate's `In` lists together.
@@ -36,19 +40,8 @@ MAX_TOTAL_PATTERN_LENGTH = 2_048
 MAX_RUN_WILDCARDS = 10
 MAX_FLOATING_WILDCARDS = 10
 MAX_TOTAL_FLOATING_WILDCARDS = 64
-
-INTEGERS = range(-(2**63), 2**63)
-
-Value: TypeAlias = str | int | float | date | datetime | bool
-
-VALUE_TYPES: dict[type, ColumnType] = {
-    str: ColumnType.TEXT,
-    int: ColumnType.INTEGER,
-    float: ColumnType.NUMBER,
-    date: ColumnType.DATE,
-    datetime: ColumnType.TIMESTAMP,
-    bool: ColumnType.BOOLEAN,
-}
+#: Different columns in all of one read's expressions, and those of text. All are in memory at once.
+MAX_SOURCES, MAX_TEXT_SOURCES = 32, 8
 
 #: Unlike types that compare, because every value of the first converts to the second.
 _COMPARABLE = ({ColumnType.INTEGER, ColumnType.NUMBER}, {ColumnType.DATE, ColumnType.TIMESTAMP})
@@ -128,39 +121,77 @@ def check(predicate: Predicate, schema: Schema) -> None:
     """Raises `InputError` unless the predicate is within the limits and suits these columns."""
     check_limits(predicate)
     for node in nodes_of(predicate):
-        names = _columns(node)
-        for name in names:
-            if name not in schema:
-                raise InputError(no_such_column(name, schema))
-        kinds = {schema[name] for name in names}
+        names = columns_of(node)
+        types = {name: type_of(name, schema) for name in names}
+        kinds = set(types.values())
         if len(kinds) > 1 and kinds not in _COMPARABLE:
-            left, right = (f"the {schema[name]} column '{printable(name)}'" for name in names)
+            left, right = (f"the {types[name]} column '{printable(name)}'" for name in names)
             raise InputError(f"{left} cannot be compared with {right}.")
         if isinstance(node, Like) and kinds != {ColumnType.TEXT}:
             raise InputError(
                 f"LIKE needs a text column, and '{printable(node.column)}' is of type "
-                f"{schema[node.column]}. Use a comparison or BETWEEN."
+                f"{types[node.column]}. Use a comparison or BETWEEN."
             )
         for value in _values(node):
             if (kind := VALUE_TYPES[type(value)]) not in kinds:
                 raise InputError(
-                    f"the {schema[names[0]]} column '{printable(names[0])}' cannot be compared "
+                    f"the {types[names[0]]} column '{printable(names[0])}' cannot be compared "
                     f"with a value of type {kind}."
                 )
+
+
+def type_of(name: str, schema: Schema) -> ColumnType:
+    """Of a column or an expression. Raises `InputError` unless the schema has all that it needs."""
+    if not isinstance(name, Derived):
+        if name not in schema:
+            raise InputError(no_such_column(name, schema))
+        return schema[name]
+    for source in sources_of(name.expression):
+        if (kind := type_of(source.column, schema)) is not source.kind:
+            raise InputError(
+                f"the column '{printable(source.column)}' is of type {kind}, not {source.kind}."
+            )
+    return name.expression.kind
+
+
+def derived_in(predicates: Iterable[Predicate]) -> list[Derived]:
+    """Once for each test of one."""
+    names = (name for each in predicates for node in nodes_of(each) for name in columns_of(node))
+    return [name for name in names if isinstance(name, Derived)]
+
+
+def parts_in(predicates: Iterable[Predicate]) -> int:
+    """What the limits on a condition's size count."""
+    listed = list(predicates)
+    nodes = sum(1 for each in listed for _ in nodes_of(each))
+    return nodes + sum(name.expression.parts for name in derived_in(listed))
+
+
+def check_sources(names: Iterable[str]) -> None:
+    """For all the columns and expressions of one read."""
+    derived = {name for name in names if isinstance(name, Derived)}
+    sources = {source for name in derived for source in sources_of(name.expression)}
+    require_at_most(len(sources), MAX_SOURCES, "different columns in its expressions")
+    texts = sum(source.kind is ColumnType.TEXT for source in sources)
+    require_at_most(texts, MAX_TEXT_SOURCES, "different text columns in its expressions")
 
 
 def check_limits(predicate: Predicate) -> None:
     """The part of `check` that needs no schema."""
     nodes = list(nodes_of(predicate))
+    names = [name for node in nodes for name in columns_of(node)]
+    inner = sum(name.expression.parts for name in names if isinstance(name, Derived))
+    require_at_most(len(nodes) + inner, MAX_NODES, "parts")
+    check_sources(names)
     listed = sum(len(node.values) for node in nodes if isinstance(node, In))
     require_at_most(listed, MAX_LIST_VALUES, "values in its IN lists")
     patterns = [node for node in nodes if isinstance(node, Like)]
     _check_patterns(patterns)
     values = [value for node in nodes for value in _values(node)]
     for value in values:
-        _check_value(value)
+        check_value(value)
     texts = [value for value in values if isinstance(value, str)]
-    texts += [name for node in nodes for name in _columns(node)]
+    texts += names
     texts += [like.pattern for like in patterns]
     require_at_most(max(map(len, texts), default=0), MAX_TEXT_LENGTH, "characters in one text")
     try:
@@ -198,7 +229,7 @@ def nodes_of(predicate: Predicate) -> Iterator[Predicate]:
             waiting.extend((part, depth + 1) for part in reversed(parts))
 
 
-def _columns(node: Predicate) -> tuple[str, ...]:
+def columns_of(node: Predicate) -> tuple[str, ...]:
     if isinstance(node, AllOf | AnyOf | Not):
         return ()
     return (node.left, node.right) if isinstance(node, CompareColumns) else (node.column,)
@@ -208,17 +239,6 @@ def _values(node: Predicate) -> tuple[Value, ...]:
     if isinstance(node, Compare):
         return (node.value,)
     return node.values if isinstance(node, In) else ()
-
-
-def _check_value(value: Value) -> None:
-    if type(value) not in VALUE_TYPES:
-        raise InputError(f"a condition cannot hold a value of type {type(value).__name__}.")
-    if isinstance(value, int) and value not in INTEGERS:
-        raise InputError("an integer in a condition must fit in 64 bits.")
-    if isinstance(value, float) and not math.isfinite(value):
-        raise InputError("a number in a condition must be finite.")
-    if isinstance(value, datetime) and value.tzinfo is not None:
-        raise InputError("a timestamp in a condition cannot have a time zone.")
 
 
 def _check_patterns(patterns: list[Like]) -> None:

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18mpc/wire/predicate.proto\x12\x0chushcount.v1\"\x9a\x08\n\tPredicate\x12/\n\x06\x61ll_of\x18\x01 \x01(\x0b\x32\x1d.hushcount.v1.Predicate.PartsH\x00\x12/\n\x06\x61ny_of\x18\x02 \x01(\x0b\x32\x1d.hushcount.v1.Predicate.PartsH\x00\x12+\n\x08negation\x18\x03 \x01(\x0b\x32\x17.hushcount.v1.PredicateH\x00\x12\x11\n\x07is_null\x18\x04 \x01(\tH\x00\x12\x32\n\x07\x63ompare\x18\x05 \x01(\x0b\x32\x1f.hushcount.v1.Predicate.CompareH\x00\x12\x41\n\x0f\x63ompare_columns\x18\x06 \x01(\x0b\x32&.hushcount.v1.Predicate.CompareColumnsH\x00\x12,\n\x06one_of\x18\x07 \x01(\x0b\x32\x1a.hushcount.v1.Predicate.InH\x00\x12,\n\x04like\x18\x08 \x01(\x0b\x32\x1c.hushcount.v1.Predicate.LikeH\x00\x1a/\n\x05Parts\x12&\n\x05parts\x18\x01 \x03(\x0b\x32\x17.hushcount.v1.Predicate\x1a{\n\x07\x43ompare\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12\x32\n\x08operator\x18\x02 \x01(\x0e\x32 .hushcount.v1.Predicate.Operator\x12,\n\x05value\x18\x03 \x01(\x0b\x32\x1d.hushcount.v1.Predicate.Value\x1a\x61\n\x0e\x43ompareColumns\x12\x0c\n\x04left\x18\x01 \x01(\t\x12\x32\n\x08operator\x18\x02 \x01(\x0e\x32 .hushcount.v1.Predicate.Operator\x12\r\n\x05right\x18\x03 \x01(\t\x1a\x43\n\x02In\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12-\n\x06values\x18\x02 \x03(\x0b\x32\x1d.hushcount.v1.Predicate.Value\x1a<\n\x04Like\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12\x0f\n\x07pattern\x18\x02 \x01(\t\x12\x13\n\x0bignore_case\x18\x03 \x01(\x08\x1a|\n\x05Value\x12\x0e\n\x04text\x18\x01 \x01(\tH\x00\x12\x11\n\x07integer\x18\x02 \x01(\x12H\x00\x12\x10\n\x06number\x18\x03 \x01(\x01H\x00\x12\x0e\n\x04\x64\x61te\x18\x04 \x01(\x11H\x00\x12\x13\n\ttimestamp\x18\x05 \x01(\x12H\x00\x12\x11\n\x07\x62oolean\x18\x06 \x01(\x08H\x00\x42\x06\n\x04kind\"~\n\x08Operator\x12\x18\n\x14OPERATOR_UNSPECIFIED\x10\x00\x12\t\n\x05\x45QUAL\x10\x01\x12\r\n\tNOT_EQUAL\x10\x02\x12\x08\n\x04LESS\x10\x03\x12\x11\n\rLESS_OR_EQUAL\x10\x04\x12\x0b\n\x07GREATER\x10\x05\x12\x14\n\x10GREATER_OR_EQUAL\x10\x06\x42\x06\n\x04kindb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18mpc/wire/predicate.proto\x12\x0chushcount.v1\"\xb6\x0c\n\tPredicate\x12/\n\x06\x61ll_of\x18\x01 \x01(\x0b\x32\x1d.hushcount.v1.Predicate.PartsH\x00\x12/\n\x06\x61ny_of\x18\x02 \x01(\x0b\x32\x1d.hushcount.v1.Predicate.PartsH\x00\x12+\n\x08negation\x18\x03 \x01(\x0b\x32\x17.hushcount.v1.PredicateH\x00\x12\x11\n\x07is_null\x18\x04 \x01(\tH\x00\x12\x32\n\x07\x63ompare\x18\x05 \x01(\x0b\x32\x1f.hushcount.v1.Predicate.CompareH\x00\x12\x41\n\x0f\x63ompare_columns\x18\x06 \x01(\x0b\x32&.hushcount.v1.Predicate.CompareColumnsH\x00\x12,\n\x06one_of\x18\x07 \x01(\x0b\x32\x1a.hushcount.v1.Predicate.InH\x00\x12,\n\x04like\x18\x08 \x01(\x0b\x32\x1c.hushcount.v1.Predicate.LikeH\x00\x12@\n\x12\x65xpression_is_null\x18\t \x01(\x0b\x32\".hushcount.v1.Predicate.ExpressionH\x00\x1a/\n\x05Parts\x12&\n\x05parts\x18\x01 \x03(\x0b\x32\x17.hushcount.v1.Predicate\x1a\xb3\x01\n\x07\x43ompare\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12\x32\n\x08operator\x18\x02 \x01(\x0e\x32 .hushcount.v1.Predicate.Operator\x12,\n\x05value\x18\x03 \x01(\x0b\x32\x1d.hushcount.v1.Predicate.Value\x12\x36\n\nexpression\x18\x04 \x01(\x0b\x32\".hushcount.v1.Predicate.Expression\x1a\xdc\x01\n\x0e\x43ompareColumns\x12\x0c\n\x04left\x18\x01 \x01(\t\x12\x32\n\x08operator\x18\x02 \x01(\x0e\x32 .hushcount.v1.Predicate.Operator\x12\r\n\x05right\x18\x03 \x01(\t\x12;\n\x0fleft_expression\x18\x04 \x01(\x0b\x32\".hushcount.v1.Predicate.Expression\x12<\n\x10right_expression\x18\x05 \x01(\x0b\x32\".hushcount.v1.Predicate.Expression\x1a{\n\x02In\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12-\n\x06values\x18\x02 \x03(\x0b\x32\x1d.hushcount.v1.Predicate.Value\x12\x36\n\nexpression\x18\x03 \x01(\x0b\x32\".hushcount.v1.Predicate.Expression\x1at\n\x04Like\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12\x0f\n\x07pattern\x18\x02 \x01(\t\x12\x13\n\x0bignore_case\x18\x03 \x01(\x08\x12\x36\n\nexpression\x18\x04 \x01(\x0b\x32\".hushcount.v1.Predicate.Expression\x1a\xb2\x01\n\nExpression\x12\x12\n\x08\x66unction\x18\x01 \x01(\tH\x00\x12\x10\n\x06\x63olumn\x18\x02 \x01(\tH\x00\x12\x31\n\x08\x63onstant\x18\x03 \x01(\x0b\x32\x1d.hushcount.v1.Predicate.ValueH\x00\x12\x35\n\targuments\x18\x04 \x03(\x0b\x32\".hushcount.v1.Predicate.Expression\x12\x0c\n\x04type\x18\x05 \x01(\tB\x06\n\x04kind\x1a|\n\x05Value\x12\x0e\n\x04text\x18\x01 \x01(\tH\x00\x12\x11\n\x07integer\x18\x02 \x01(\x12H\x00\x12\x10\n\x06number\x18\x03 \x01(\x01H\x00\x12\x0e\n\x04\x64\x61te\x18\x04 \x01(\x11H\x00\x12\x13\n\ttimestamp\x18\x05 \x01(\x12H\x00\x12\x11\n\x07\x62oolean\x18\x06 \x01(\x08H\x00\x42\x06\n\x04kind\"~\n\x08Operator\x12\x18\n\x14OPERATOR_UNSPECIFIED\x10\x00\x12\t\n\x05\x45QUAL\x10\x01\x12\r\n\tNOT_EQUAL\x10\x02\x12\x08\n\x04LESS\x10\x03\x12\x11\n\rLESS_OR_EQUAL\x10\x04\x12\x0b\n\x07GREATER\x10\x05\x12\x14\n\x10GREATER_OR_EQUAL\x10\x06\x42\x06\n\x04kindb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,19 +32,21 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mpc.wire.predicate_pb2', _g
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_PREDICATE']._serialized_start=43
-  _globals['_PREDICATE']._serialized_end=1093
-  _globals['_PREDICATE_PARTS']._serialized_start=429
-  _globals['_PREDICATE_PARTS']._serialized_end=476
-  _globals['_PREDICATE_COMPARE']._serialized_start=478
-  _globals['_PREDICATE_COMPARE']._serialized_end=601
-  _globals['_PREDICATE_COMPARECOLUMNS']._serialized_start=603
-  _globals['_PREDICATE_COMPARECOLUMNS']._serialized_end=700
-  _globals['_PREDICATE_IN']._serialized_start=702
-  _globals['_PREDICATE_IN']._serialized_end=769
-  _globals['_PREDICATE_LIKE']._serialized_start=771
-  _globals['_PREDICATE_LIKE']._serialized_end=831
-  _globals['_PREDICATE_VALUE']._serialized_start=833
-  _globals['_PREDICATE_VALUE']._serialized_end=957
-  _globals['_PREDICATE_OPERATOR']._serialized_start=959
-  _globals['_PREDICATE_OPERATOR']._serialized_end=1085
+  _globals['_PREDICATE']._serialized_end=1633
+  _globals['_PREDICATE_PARTS']._serialized_start=495
+  _globals['_PREDICATE_PARTS']._serialized_end=542
+  _globals['_PREDICATE_COMPARE']._serialized_start=545
+  _globals['_PREDICATE_COMPARE']._serialized_end=724
+  _globals['_PREDICATE_COMPARECOLUMNS']._serialized_start=727
+  _globals['_PREDICATE_COMPARECOLUMNS']._serialized_end=947
+  _globals['_PREDICATE_IN']._serialized_start=949
+  _globals['_PREDICATE_IN']._serialized_end=1072
+  _globals['_PREDICATE_LIKE']._serialized_start=1074
+  _globals['_PREDICATE_LIKE']._serialized_end=1190
+  _globals['_PREDICATE_EXPRESSION']._serialized_start=1193
+  _globals['_PREDICATE_EXPRESSION']._serialized_end=1371
+  _globals['_PREDICATE_VALUE']._serialized_start=1373
+  _globals['_PREDICATE_VALUE']._serialized_end=1497
+  _globals['_PREDICATE_OPERATOR']._serialized_start=1499
+  _globals['_PREDICATE_OPERATOR']._serialized_end=1625
 # @@protoc_insertion_point(module_scope)

@@ -7,7 +7,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Predicate(_message.Message):
-    __slots__ = ("all_of", "any_of", "negation", "is_null", "compare", "compare_columns", "one_of", "like")
+    __slots__ = ("all_of", "any_of", "negation", "is_null", "compare", "compare_columns", "one_of", "like", "expression_is_null")
     class Operator(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         OPERATOR_UNSPECIFIED: _ClassVar[Predicate.Operator]
@@ -30,39 +30,62 @@ class Predicate(_message.Message):
         parts: _containers.RepeatedCompositeFieldContainer[Predicate]
         def __init__(self, parts: _Optional[_Iterable[_Union[Predicate, _Mapping]]] = ...) -> None: ...
     class Compare(_message.Message):
-        __slots__ = ("column", "operator", "value")
+        __slots__ = ("column", "operator", "value", "expression")
         COLUMN_FIELD_NUMBER: _ClassVar[int]
         OPERATOR_FIELD_NUMBER: _ClassVar[int]
         VALUE_FIELD_NUMBER: _ClassVar[int]
+        EXPRESSION_FIELD_NUMBER: _ClassVar[int]
         column: str
         operator: Predicate.Operator
         value: Predicate.Value
-        def __init__(self, column: _Optional[str] = ..., operator: _Optional[_Union[Predicate.Operator, str]] = ..., value: _Optional[_Union[Predicate.Value, _Mapping]] = ...) -> None: ...
+        expression: Predicate.Expression
+        def __init__(self, column: _Optional[str] = ..., operator: _Optional[_Union[Predicate.Operator, str]] = ..., value: _Optional[_Union[Predicate.Value, _Mapping]] = ..., expression: _Optional[_Union[Predicate.Expression, _Mapping]] = ...) -> None: ...
     class CompareColumns(_message.Message):
-        __slots__ = ("left", "operator", "right")
+        __slots__ = ("left", "operator", "right", "left_expression", "right_expression")
         LEFT_FIELD_NUMBER: _ClassVar[int]
         OPERATOR_FIELD_NUMBER: _ClassVar[int]
         RIGHT_FIELD_NUMBER: _ClassVar[int]
+        LEFT_EXPRESSION_FIELD_NUMBER: _ClassVar[int]
+        RIGHT_EXPRESSION_FIELD_NUMBER: _ClassVar[int]
         left: str
         operator: Predicate.Operator
         right: str
-        def __init__(self, left: _Optional[str] = ..., operator: _Optional[_Union[Predicate.Operator, str]] = ..., right: _Optional[str] = ...) -> None: ...
+        left_expression: Predicate.Expression
+        right_expression: Predicate.Expression
+        def __init__(self, left: _Optional[str] = ..., operator: _Optional[_Union[Predicate.Operator, str]] = ..., right: _Optional[str] = ..., left_expression: _Optional[_Union[Predicate.Expression, _Mapping]] = ..., right_expression: _Optional[_Union[Predicate.Expression, _Mapping]] = ...) -> None: ...
     class In(_message.Message):
-        __slots__ = ("column", "values")
+        __slots__ = ("column", "values", "expression")
         COLUMN_FIELD_NUMBER: _ClassVar[int]
         VALUES_FIELD_NUMBER: _ClassVar[int]
+        EXPRESSION_FIELD_NUMBER: _ClassVar[int]
         column: str
         values: _containers.RepeatedCompositeFieldContainer[Predicate.Value]
-        def __init__(self, column: _Optional[str] = ..., values: _Optional[_Iterable[_Union[Predicate.Value, _Mapping]]] = ...) -> None: ...
+        expression: Predicate.Expression
+        def __init__(self, column: _Optional[str] = ..., values: _Optional[_Iterable[_Union[Predicate.Value, _Mapping]]] = ..., expression: _Optional[_Union[Predicate.Expression, _Mapping]] = ...) -> None: ...
     class Like(_message.Message):
-        __slots__ = ("column", "pattern", "ignore_case")
+        __slots__ = ("column", "pattern", "ignore_case", "expression")
         COLUMN_FIELD_NUMBER: _ClassVar[int]
         PATTERN_FIELD_NUMBER: _ClassVar[int]
         IGNORE_CASE_FIELD_NUMBER: _ClassVar[int]
+        EXPRESSION_FIELD_NUMBER: _ClassVar[int]
         column: str
         pattern: str
         ignore_case: bool
-        def __init__(self, column: _Optional[str] = ..., pattern: _Optional[str] = ..., ignore_case: bool = ...) -> None: ...
+        expression: Predicate.Expression
+        def __init__(self, column: _Optional[str] = ..., pattern: _Optional[str] = ..., ignore_case: bool = ..., expression: _Optional[_Union[Predicate.Expression, _Mapping]] = ...) -> None: ...
+    class Expression(_message.Message):
+        __slots__ = ("function", "column", "constant", "arguments", "type")
+        FUNCTION_FIELD_NUMBER: _ClassVar[int]
+        COLUMN_FIELD_NUMBER: _ClassVar[int]
+        CONSTANT_FIELD_NUMBER: _ClassVar[int]
+        ARGUMENTS_FIELD_NUMBER: _ClassVar[int]
+        TYPE_FIELD_NUMBER: _ClassVar[int]
+        function: str
+        column: str
+        constant: Predicate.Value
+        arguments: _containers.RepeatedCompositeFieldContainer[Predicate.Expression]
+        type: str
+        def __init__(self, function: _Optional[str] = ..., column: _Optional[str] = ..., constant: _Optional[_Union[Predicate.Value, _Mapping]] = ..., arguments: _Optional[_Iterable[_Union[Predicate.Expression, _Mapping]]] = ..., type: _Optional[str] = ...) -> None: ...
     class Value(_message.Message):
         __slots__ = ("text", "integer", "number", "date", "timestamp", "boolean")
         TEXT_FIELD_NUMBER: _ClassVar[int]
@@ -86,6 +109,7 @@ class Predicate(_message.Message):
     COMPARE_COLUMNS_FIELD_NUMBER: _ClassVar[int]
     ONE_OF_FIELD_NUMBER: _ClassVar[int]
     LIKE_FIELD_NUMBER: _ClassVar[int]
+    EXPRESSION_IS_NULL_FIELD_NUMBER: _ClassVar[int]
     all_of: Predicate.Parts
     any_of: Predicate.Parts
     negation: Predicate
@@ -94,4 +118,5 @@ class Predicate(_message.Message):
     compare_columns: Predicate.CompareColumns
     one_of: Predicate.In
     like: Predicate.Like
-    def __init__(self, all_of: _Optional[_Union[Predicate.Parts, _Mapping]] = ..., any_of: _Optional[_Union[Predicate.Parts, _Mapping]] = ..., negation: _Optional[_Union[Predicate, _Mapping]] = ..., is_null: _Optional[str] = ..., compare: _Optional[_Union[Predicate.Compare, _Mapping]] = ..., compare_columns: _Optional[_Union[Predicate.CompareColumns, _Mapping]] = ..., one_of: _Optional[_Union[Predicate.In, _Mapping]] = ..., like: _Optional[_Union[Predicate.Like, _Mapping]] = ...) -> None: ...
+    expression_is_null: Predicate.Expression
+    def __init__(self, all_of: _Optional[_Union[Predicate.Parts, _Mapping]] = ..., any_of: _Optional[_Union[Predicate.Parts, _Mapping]] = ..., negation: _Optional[_Union[Predicate, _Mapping]] = ..., is_null: _Optional[str] = ..., compare: _Optional[_Union[Predicate.Compare, _Mapping]] = ..., compare_columns: _Optional[_Union[Predicate.CompareColumns, _Mapping]] = ..., one_of: _Optional[_Union[Predicate.In, _Mapping]] = ..., like: _Optional[_Union[Predicate.Like, _Mapping]] = ..., expression_is_null: _Optional[_Union[Predicate.Expression, _Mapping]] = ...) -> None: ...

@@ -100,31 +100,37 @@ class TableRequest(_message.Message):
         of_person: bool
         def __init__(self, conditions: _Optional[_Iterable[int]] = ..., of_person: bool = ...) -> None: ...
     class Grouping(_message.Message):
-        __slots__ = ("column", "keys", "has_null", "has_other", "conditions", "groups")
+        __slots__ = ("column", "keys", "has_null", "has_other", "conditions", "groups", "expression")
         COLUMN_FIELD_NUMBER: _ClassVar[int]
         KEYS_FIELD_NUMBER: _ClassVar[int]
         HAS_NULL_FIELD_NUMBER: _ClassVar[int]
         HAS_OTHER_FIELD_NUMBER: _ClassVar[int]
         CONDITIONS_FIELD_NUMBER: _ClassVar[int]
         GROUPS_FIELD_NUMBER: _ClassVar[int]
+        EXPRESSION_FIELD_NUMBER: _ClassVar[int]
         column: str
         keys: _containers.RepeatedCompositeFieldContainer[_predicate_pb2.Predicate.Value]
         has_null: bool
         has_other: bool
         conditions: _containers.RepeatedScalarFieldContainer[int]
         groups: _containers.RepeatedScalarFieldContainer[int]
-        def __init__(self, column: _Optional[str] = ..., keys: _Optional[_Iterable[_Union[_predicate_pb2.Predicate.Value, _Mapping]]] = ..., has_null: bool = ..., has_other: bool = ..., conditions: _Optional[_Iterable[int]] = ..., groups: _Optional[_Iterable[int]] = ...) -> None: ...
+        expression: _predicate_pb2.Predicate.Expression
+        def __init__(self, column: _Optional[str] = ..., keys: _Optional[_Iterable[_Union[_predicate_pb2.Predicate.Value, _Mapping]]] = ..., has_null: bool = ..., has_other: bool = ..., conditions: _Optional[_Iterable[int]] = ..., groups: _Optional[_Iterable[int]] = ..., expression: _Optional[_Union[_predicate_pb2.Predicate.Expression, _Mapping]] = ...) -> None: ...
     class Amount(_message.Message):
-        __slots__ = ("column", "decimals", "conditions", "amounts")
+        __slots__ = ("column", "decimals", "conditions", "amounts", "expression", "filter")
         COLUMN_FIELD_NUMBER: _ClassVar[int]
         DECIMALS_FIELD_NUMBER: _ClassVar[int]
         CONDITIONS_FIELD_NUMBER: _ClassVar[int]
         AMOUNTS_FIELD_NUMBER: _ClassVar[int]
+        EXPRESSION_FIELD_NUMBER: _ClassVar[int]
+        FILTER_FIELD_NUMBER: _ClassVar[int]
         column: str
         decimals: int
         conditions: _containers.RepeatedScalarFieldContainer[int]
         amounts: _containers.RepeatedCompositeFieldContainer[TableRequest.Constant]
-        def __init__(self, column: _Optional[str] = ..., decimals: _Optional[int] = ..., conditions: _Optional[_Iterable[int]] = ..., amounts: _Optional[_Iterable[_Union[TableRequest.Constant, _Mapping]]] = ...) -> None: ...
+        expression: _predicate_pb2.Predicate.Expression
+        filter: int
+        def __init__(self, column: _Optional[str] = ..., decimals: _Optional[int] = ..., conditions: _Optional[_Iterable[int]] = ..., amounts: _Optional[_Iterable[_Union[TableRequest.Constant, _Mapping]]] = ..., expression: _Optional[_Union[_predicate_pb2.Predicate.Expression, _Mapping]] = ..., filter: _Optional[int] = ...) -> None: ...
     class Constant(_message.Message):
         __slots__ = ("value",)
         VALUE_FIELD_NUMBER: _ClassVar[int]
@@ -143,12 +149,14 @@ class TableRequest(_message.Message):
     def __init__(self, conditions: _Optional[_Iterable[_Union[_predicate_pb2.Predicate, _Mapping]]] = ..., atoms: _Optional[_Iterable[_Union[TableRequest.Atom, _Mapping]]] = ..., groupings: _Optional[_Iterable[_Union[TableRequest.Grouping, _Mapping]]] = ..., amounts: _Optional[_Iterable[_Union[TableRequest.Amount, _Mapping]]] = ..., outer: _Optional[int] = ...) -> None: ...
 
 class ValuesRequest(_message.Message):
-    __slots__ = ("columns", "rows")
+    __slots__ = ("columns", "rows", "expressions")
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     ROWS_FIELD_NUMBER: _ClassVar[int]
+    EXPRESSIONS_FIELD_NUMBER: _ClassVar[int]
     columns: _containers.RepeatedScalarFieldContainer[str]
     rows: int
-    def __init__(self, columns: _Optional[_Iterable[str]] = ..., rows: _Optional[int] = ...) -> None: ...
+    expressions: _containers.RepeatedCompositeFieldContainer[_predicate_pb2.Predicate.Expression]
+    def __init__(self, columns: _Optional[_Iterable[str]] = ..., rows: _Optional[int] = ..., expressions: _Optional[_Iterable[_Union[_predicate_pb2.Predicate.Expression, _Mapping]]] = ...) -> None: ...
 
 class HeldAlignment(_message.Message):
     __slots__ = ("name", "providers", "first", "last", "level", "no_noise", "slots")

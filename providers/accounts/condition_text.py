@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from mpc.query.expression import Derived, quoted_name, quoted_value
 from mpc.query.predicate import (
     AllOf,
     AnyOf,
@@ -12,10 +13,9 @@ from mpc.query.predicate import (
     Like,
     Not,
     Predicate,
-    Value,
 )
-from mpc.query.requests import Amount, ByColumn, ColumnAmount, Grouping, TableRequest
-from mpc.query.tasks import TableTask
+from mpc.query.requests import Amount, ByColumn, ColumnAmount, Grouping, PeopleAmount, TableRequest
+from mpc.query.tasks import Measure, TableTask
 
 
 def in_words(predicate: Predicate) -> str:
@@ -29,13 +29,13 @@ def in_words(predicate: Predicate) -> str:
         case IsNull(column):
             return f"{_name(column)} IS NULL"
         case Compare(column, operator, value):
-            return f"{_name(column)} {operator} {_literal(value)}"
+            return f"{_name(column)} {operator} {quoted_value(value)}"
         case CompareColumns(left, operator, right):
             return f"{_name(left)} {operator} {_name(right)}"
         case In(column, values):
-            return f"{_name(column)} IN ({', '.join(map(_literal, values))})"
+            return f"{_name(column)} IN ({', '.join(map(quoted_value, values))})"
         case Like(column, pattern, ignore_case):
-            return f"{_name(column)} {'ILIKE' if ignore_case else 'LIKE'} {_literal(pattern)}"
+            return f"{_name(column)} {'ILIKE' if ignore_case else 'LIKE'} {quoted_value(pattern)}"
 
 
 def table_in_words(request: TableRequest, task: TableTask, name: str) -> dict[str, str]:
@@ -54,10 +54,21 @@ def table_in_words(request: TableRequest, task: TableTask, name: str) -> dict[st
             return in_words(In(grouping.column, grouping.keys))
         return case(grouping.conditions, grouping.groups)
 
-    def summed(amount: Amount) -> str:
+    def only(number: int | None) -> str:
+        return "" if number is None else f" FILTER (WHERE {in_words(conditions[number])})"
+
+    def measured(measure: Measure, amount: Amount) -> str:
+        if isinstance(amount, PeopleAmount):
+            return f"COUNT(*){only(amount.only)}"
         if isinstance(amount, ColumnAmount):
-            return _name(amount.column) + (f" * 1e{amount.decimals}" if amount.decimals else "")
-        return case(amount.conditions, amount.amounts)
+            value = _name(amount.column)
+            if amount.decimals:
+                value = f"({value})" if isinstance(amount.column, Derived) else value
+                value += f" * 1e{amount.decimals}"
+            after = only(amount.only)
+        else:
+            value, after = case(amount.conditions, amount.amounts), ""
+        return f"{measure.kind.upper()}({value}){after} within {measure.low}..{measure.high}"
 
     atoms = [
         ("EXISTS " if atom.of_person else "")
@@ -66,10 +77,7 @@ def table_in_words(request: TableRequest, task: TableTask, name: str) -> dict[st
     ]
     atoms += [] if request.outer is None else [f"ON {in_words(conditions[request.outer])}"]
     own = (measure for measure in task.measures if measure.provider == name)
-    measures = [
-        f"{measure.kind.upper()}({summed(amount)}) within {measure.low}..{measure.high}"
-        for measure, amount in zip(own, request.amounts, strict=True)
-    ]
+    measures = map(measured, own, request.amounts)
     return {
         "condition": "; ".join(atoms) or "everyone",
         "groups": "; ".join(map(key, request.groupings)),
@@ -82,10 +90,4 @@ def _bracketed(part: Predicate) -> str:
 
 
 def _name(column: str) -> str:
-    return column if column.isidentifier() else '"' + column.replace('"', '""') + '"'
-
-
-def _literal(value: Value) -> str:
-    if isinstance(value, int | float):
-        return str(value).lower()
-    return "'" + str(value).replace("'", "''") + "'"
+    return column if isinstance(column, Derived) else quoted_name(column)

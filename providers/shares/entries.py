@@ -17,7 +17,7 @@ from mpc.engines.shares.passes import Pass
 from mpc.engines.shares.product import Bucket, Entries
 from mpc.engines.shares.tallies import Tally, Weight
 from mpc.privacy.buckets import Part
-from mpc.query.requests import ByCase, CaseAmount, TableRequest
+from mpc.query.requests import ByCase, CaseAmount, PeopleAmount, TableRequest
 from mpc.query.tasks import MAX_ATOMS_EACH, MAX_CELLS, TableTask
 from providers.shares.choosing import changes, kept_at_random, one_group_each, owners_of
 from providers.shares.placing import Placing
@@ -78,6 +78,8 @@ class EntryMaker:
         choices = len(self._summed) + (is_grouped and not self._keeps_one)
         each_row = _ROW + tests * _ROW_AND_TEST + keys * _ROW_AND_KEY
         each_row += choices * (_ROW_AND_CHOICE if self._side.rows == 1 else _ROW_AND_CHOICES)
+        counted = sum(isinstance(amount, PeopleAmount) for _, amount in self._summed.values())
+        each_row += counted * _ROW_AND_CHOICE
         each_row += (is_grouped and self._keeps_one) * _ROW_AND_ONE_GROUP
         by_person = self._has_person_atoms + self._is_placed + (request.outer is not None)
         each_row += by_person * _ROW_AND_PERSON
@@ -197,6 +199,12 @@ class EntryMaker:
     ) -> list[Entries]:
         """At most R of each person's rows that could count. A measure's tallies share them."""
         values, known = facts.amounts[number]
+        if isinstance(self._summed[number][1], PeopleAmount):
+            # L is at most R, so a person weighs no more than the plan allows for a sum of ones.
+            met = np.flatnonzero(known[joined.rows])
+            people = self._people(facts, _Joined(*(each[met] for each in joined)), of_person).codes
+            spare = np.full((size - len(people), len(of_person)), FALSE, np.int32)
+            return [Entries(np.concatenate([people, spare]))]
         classes = self._layer.class_of[facts.row_atoms[joined.rows] | of_person[joined.slots]]
         could = np.flatnonzero((classes != FALSE) & known[joined.rows])
         kept, ranks = kept_at_random(joined.owners[could], self._side.rows)

@@ -9,9 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.query.requests import Amount, ByColumn, CaseAmount, ColumnAmount, TableRequest
+from mpc.query.requests import (
+    Amount,
+    ByColumn,
+    CaseAmount,
+    ColumnAmount,
+    PeopleAmount,
+    TableRequest,
+)
 from mpc.query.tasks import Measure
-from mpc.query.verdicts import holds_of_nulls
+from mpc.query.verdicts import holds_of_nulls, value_of_nulls
 from providers.store.scan import Lookup, Rows, Scan
 
 #: In place of a group: the query has ruled this row's key out.
@@ -43,6 +50,8 @@ class FactFinder:
             tuple(dict.fromkeys(a.column for a in amounts if isinstance(a, ColumnAmount))),
             with_points=False,
         )
+        self._found_in_nulls = list(map(_found_in_nulls, self.scan.lookups))
+        self._numbers_in_nulls: list[Any] = list(map(value_of_nulls, self.scan.numbers))
 
     def facts(self, slices: Sequence[Rows]) -> Facts:
         request, size = self._request, sum(len(rows.positions) for rows in slices) + 1
@@ -76,7 +85,9 @@ class FactFinder:
                 keys = len(grouping.keys)
                 null = keys if grouping.has_null else NO_GROUP
                 other = keys + grouping.has_null if grouping.has_other else NO_GROUP
-                found = _joined([rows.found[lookups] for rows in slices], keys)
+                found = _joined(
+                    [rows.found[lookups] for rows in slices], self._found_in_nulls[lookups]
+                )
                 own = np.array([*range(keys), null, other], np.int32)[found]
                 lookups += 1
             else:
@@ -94,14 +105,19 @@ class FactFinder:
         passed: list[NDArray[np.bool_]],
         size: int,
     ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        if isinstance(amount, PeopleAmount):
+            return np.ones(size, np.int64), passed[amount.only]
         if isinstance(amount, CaseAmount):
             branch = _first_met(amount.conditions, passed, size)
             values = np.array([each or 0 for each in amount.amounts], np.int64)[branch]
             known = np.array([each is not None for each in amount.amounts])[branch]
         else:
             at = self.scan.numbers.index(amount.column)
-            values = _joined([rows.numbers[at][0] for rows in slices], 0)
-            known = _joined([rows.numbers[at][1] for rows in slices], False)
+            in_nulls = self._numbers_in_nulls[at]
+            values = _joined([rows.numbers[at][0] for rows in slices], in_nulls or 0)
+            known = _joined([rows.numbers[at][1] for rows in slices], in_nulls is not None)
+            if amount.only is not None:
+                known &= passed[amount.only]
             if values.dtype.kind == "f":
                 with np.errstate(over="ignore", under="ignore"):
                     steps = np.rint(values * 10.0**amount.decimals)
@@ -109,7 +125,13 @@ class FactFinder:
         return values.clip(measure.low, measure.high), known
 
 
-def _joined(parts: list[NDArray[Any]], last: int) -> NDArray[Any]:
+def _found_in_nulls(lookup: Lookup) -> int:
+    """What `Rows.found` would hold for the row of NULLs."""
+    keys, value = lookup.keys, value_of_nulls(lookup.column)
+    return keys.index(value) if value in keys else len(keys) + (value is not None)
+
+
+def _joined(parts: list[NDArray[Any]], last: float) -> NDArray[Any]:
     return np.concatenate([*parts, np.array([last], parts[0].dtype)])
 
 

@@ -1,4 +1,4 @@
-"""A scan, split into tasks whose cost has a bound whatever the values. `prices` has the bounds.
+"""The tasks of a scan, whose cost has a bound whatever the values. `prices` has the bounds.
 
 A task is all the work on one column, or on one pair that is compared. DuckDB reads the column, and
 runs the tests that are a single pass over a text. The rest is done on whole arrays, with no short
@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.query.evaluation import DTYPES, plain
 from mpc.query.predicate import (
     AllOf,
     AnyOf,
@@ -27,13 +28,12 @@ from mpc.query.predicate import (
     Not,
     Operator,
     Predicate,
-    nodes_of,
 )
 from mpc.query.schema import ColumnType
 from providers.store.layout import SQL_TYPES
-from providers.store.lists import DTYPES, Keys, as_array, plain
+from providers.store.lists import Keys, as_array
 from providers.store.patterns import Pattern, matches
-from providers.store.scan import Lookup, Scan
+from providers.store.scan import Lookup
 from providers.store.statement import Query
 
 Flags: TypeAlias = NDArray[np.bool_]
@@ -44,7 +44,7 @@ TASKS_IN_A_READ = 8
 #: DuckDB finds this many bytes in one pass. For more, it may compare again at every place.
 _SHORT_WORD = 8
 
-_OPERATORS: dict[Operator, Callable[[Any, Any], Any]] = {
+OPERATORS: dict[Operator, Callable[[Any, Any], Any]] = {
     Operator.EQUAL: operator.eq,
     Operator.NOT_EQUAL: operator.ne,
     Operator.LESS: operator.lt,
@@ -111,7 +111,7 @@ class ColumnTask:
     column: str
     kind: ColumnType
     nulls: list[IsNull] = field(default_factory=list)
-    #: Of a column that is not text.
+    #: Those that DuckDB does not make.
     comparisons: list[Compare] = field(default_factory=list)
     #: What DuckDB does to a text: the test, its operator or function, and the other text.
     passes: list[tuple[Compare | Like, str, str]] = field(default_factory=list)
@@ -182,11 +182,15 @@ class ColumnTask:
         values = next(arrays) if self.is_fetched or self.is_searched else known
         if self.is_fetched and self.kind is not ColumnType.TEXT:
             values = values.astype(DTYPES[self.kind], copy=False)
-        tests |= dict.fromkeys(map(id, self.nulls), ~known)
         for test, _, _ in self.passes:
             tests[id(test)] = next(arrays) & known
+        self.test(values, known, results)
+
+    def test(self, values: NDArray[Any], known: Flags, results: Results) -> None:
+        tests = results.tests
+        tests |= dict.fromkeys(map(id, self.nulls), ~known)
         for each in self.comparisons:
-            outcome = _OPERATORS[each.operator](plain(values), as_array([each.value], self.kind)[0])
+            outcome = OPERATORS[each.operator](plain(values), as_array([each.value], self.kind))
             tests[id(each)] = outcome & known
         if self.likes:
             for like, outcome in zip(self.likes, matches(self.patterns, values), strict=True):
@@ -199,40 +203,6 @@ class ColumnTask:
                 results.found[id(lookup)] = indexes.take(numbers)
         if self.is_returned:
             results.values[self.column] = values, known
-
-
-Task: TypeAlias = ColumnTask | PairTask
-
-
-def tasks_of(scan: Scan, kind_of: Callable[[str], ColumnType]) -> list[Task]:
-    columns: dict[str, ColumnTask] = {}
-    pairs: dict[tuple[str, str], PairTask] = {}
-
-    def task(column: str) -> ColumnTask:
-        if column not in columns:
-            columns[column] = ColumnTask(column, kind_of(column))
-        return columns[column]
-
-    for condition in scan.conditions:
-        for node in nodes_of(condition):
-            if isinstance(node, CompareColumns):
-                names = node.left, node.right
-                kinds = {name: kind_of(name) for name in names}
-                pairs.setdefault(names, PairTask(kinds)).tests.append(node)
-            elif not isinstance(node, AllOf | AnyOf | Not):
-                task(node.column).add(node)
-    for lookup in scan.lookups:
-        task(lookup.column).lookups.append(lookup)
-    for column in (*scan.numbers, *scan.raw):
-        task(column).is_returned = True
-    return [*columns.values(), *pairs.values()]
-
-
-def is_light(scan: Scan, tasks: list[Task]) -> bool:
-    """Whether it holds at most about a hundred bytes for each row."""
-    parts = sum(1 for condition in scan.conditions for _ in nodes_of(condition))
-    is_fixed = all(isinstance(t, ColumnTask) and t.kind is not ColumnType.TEXT for t in tasks)
-    return is_fixed and not scan.with_points and 16 * (len(tasks) + len(scan.lookups)) + parts <= 96
 
 
 def _in_one_pass(like: Like, may_roam: bool) -> tuple[str, str] | None:

@@ -16,6 +16,7 @@ from hashlib import blake2b
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.query.expression import Derived
 from mpc.query.predicate import AllOf, AnyOf, Compare, In, IsNull, Not, Operator, Predicate, Value
 from mpc.query.schema import ColumnType, Schema
 from providers.store.scan import Lookup, Scan
@@ -44,7 +45,7 @@ def by_digest(scan: Scan, columns: Schema, key: bytes) -> Scan:
     """A scan with the same results, that reads no text where a digest will do."""
     lookups = (
         Lookup(each.column + _MARK, _listed(key, each.keys))
-        if columns[each.column] is ColumnType.TEXT
+        if columns.get(each.column) is ColumnType.TEXT
         else each
         for each in scan.lookups
     )
@@ -54,15 +55,17 @@ def by_digest(scan: Scan, columns: Schema, key: bytes) -> Scan:
 
 def _rewritten(columns: Schema, key: bytes, test: Predicate) -> Predicate:
     match test:
+        case Compare(Derived()):
+            return test
         case AllOf(parts) | AnyOf(parts):
             return type(test)(tuple(_rewritten(columns, key, part) for part in parts))
         case Not(part):
             return Not(_rewritten(columns, key, part))
         case Compare(column, Operator.EQUAL | Operator.NOT_EQUAL, str(text)):
             return Compare(column + _MARK, test.operator, *_listed(key, (text,)))
-        case In(column, values) if columns[column] is ColumnType.TEXT:
+        case In(column, values) if columns.get(column) is ColumnType.TEXT:
             return In(column + _MARK, _listed(key, values))
-        case IsNull(column) if columns[column] is ColumnType.TEXT:
+        case IsNull(column) if columns.get(column) is ColumnType.TEXT:
             return IsNull(column + _MARK)
     return test
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.query.evaluation import DTYPES, plain
 from mpc.query.predicate import Value
 from mpc.query.schema import ColumnType
 
@@ -22,14 +23,6 @@ from mpc.query.schema import ColumnType
 _BATCH = 1024
 #: Up to so many keys, comparing with each is quicker than bisecting.
 _FEW = 24
-
-DTYPES = {
-    ColumnType.INTEGER: "int64",
-    ColumnType.NUMBER: "float64",
-    ColumnType.DATE: "datetime64[us]",
-    ColumnType.TIMESTAMP: "datetime64[us]",
-    ColumnType.BOOLEAN: "bool",
-}
 
 
 class Keys:
@@ -96,8 +89,3 @@ class Keys:
 
 def as_array(values: Sequence[Value], kind: ColumnType) -> NDArray[Any]:
     return plain(np.array(values, DTYPES[kind]))
-
-
-def plain(values: NDArray[Any]) -> NDArray[Any]:
-    """Times as integers, which numpy compares several times as fast."""
-    return values.view(np.int64) if values.dtype.kind == "M" else values

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.query.predicate import Like
+from mpc.query.verdicts import case_folded
 
 #: Characters matched at a time, so that they stay in the processor's cache.
 _BATCH = 1 << 16
@@ -85,13 +86,8 @@ def _bits(flags: NDArray[np.bool_]) -> int:
 def _spellings(character: str, ignore_case: bool) -> tuple[int, ...]:
     if not ignore_case:
         return (ord(character),)
-    folded = _folded(character)
+    folded = case_folded(character)
     return (ord(folded), *_folding_to().get(folded, ()))
-
-
-def _folded(character: str) -> str:
-    """Unicode's simple folding, which never makes two characters of one."""
-    return next(c for c in (character.casefold(), character.lower(), character) if len(c) == 1)
 
 
 @cache
@@ -103,6 +99,6 @@ def _folding_to() -> dict[str, list[int]]:
     for start in range(0, len(everything), 128):
         if (block := everything[start : start + 128]).casefold() != block:
             for character in block:
-                if (folded := _folded(character)) != character:
+                if (folded := case_folded(character)) != character:
                     changed.setdefault(folded, []).append(ord(character))
     return changed

@@ -8,14 +8,30 @@ to the store.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from mpc.query.evaluation import batch_of, cut_of
+from mpc.query.expression import (
+    CUTS,
+    DATE_PARTS,
+    TRIMS,
+    Call,
+    Constant,
+    Derived,
+    Expression,
+    Function,
+    Source,
+    functions,
+    sources_of,
+)
 from mpc.query.predicate import VALUE_TYPES, Compare, In, nodes_of
 from mpc.query.schema import ColumnType, Schema
-from providers.store.conditions import TASKS_IN_A_READ, ColumnTask, PairTask, is_light, tasks_of
+from providers.store.computed import ComputedPair
+from providers.store.conditions import TASKS_IN_A_READ, ColumnTask, PairTask
 from providers.store.digests import by_digest, with_digests
 from providers.store.scan import LIGHT_BITS, SLICE_BITS, Scan
 from providers.store.statement import SHORT_TEXT
+from providers.store.tasks import Computed, is_light, tasks_of
 
 _NS, _US = 1e-9, 1e-6
 _TIMES = (ColumnType.DATE, ColumnType.TIMESTAMP)
@@ -23,6 +39,15 @@ _TIMES = (ColumnType.DATE, ColumnType.TIMESTAMP)
 #: DuckDB reads whole blocks, so a slice touches up to this many rows that are outside it.
 _EDGE_ROWS = 2048
 _FIRST_ROWS = 5000
+
+#: Nanoseconds for each row, for a function of numbers or dates. Any other takes `_EACH_ARGUMENT`.
+_FUNCTIONS = {
+    **dict.fromkeys(functions("+ - ABS FLOOR CEIL"), 20),
+    **dict.fromkeys(functions("* /"), 30),
+    **dict.fromkeys(functions("// % ROUND"), 60),
+    **dict.fromkeys((*DATE_PARTS, Function.DATE_TRUNC), 120),
+}
+_EACH_ARGUMENT = 20
 
 
 @dataclass
@@ -52,10 +77,12 @@ def price(
     # Everyone's position and point, and finding the people among the rows.
     total.add(once=10_000 * _US, row=(260 if scan.with_points else 30) * _NS)
     # A query, on a table of up to 2,000 columns and their digests. Their number may be secret.
-    total.add(math.ceil(len(tasks) / TASKS_IN_A_READ) or 1, slice=6500 * _US, row=30 * _NS)
+    total.add(math.ceil(len(tasks.reads) / TASKS_IN_A_READ) or 1, slice=6500 * _US, row=30 * _NS)
     parts = sum(1 for condition in scan.conditions for _ in nodes_of(condition))
     total.add(parts, once=30 * _US, slice=20 * _US, row=3 * _NS)
-    for task in tasks:
+    for each in tasks.computed:
+        _add_computed(total, each, characters, size)
+    for task in tasks.reads:
         if isinstance(task, PairTask):
             _add_pair(total, task, size)
         else:
@@ -112,6 +139,60 @@ def _add_column(total: Price, task: ColumnTask, characters: int, size: int, ligh
         _add_search(total, task, characters, size)
 
 
+def _add_computed(total: Price, task: Computed, characters: int, size: int) -> None:
+    longest = max(_add_expression(total, side, characters, batch_of(side)) for side in task.sides)
+    total.add(len(task.sides), once=300 * _US, slice=200 * _US, row=20 * _NS)
+    is_text = task.sides[0].kind is ColumnType.TEXT
+    comparisons = len(task.operators if isinstance(task, ComputedPair) else task.comparisons)
+    total.add(comparisons, slice=20 * _US, row=(100 + 2 * longest if is_text else 5) * _NS)
+    if isinstance(task, ComputedPair):
+        return
+    if task.likes:
+        _add_patterns(total, task, longest)
+    if task.is_searched:
+        _add_search(total, replace(task, is_returned=True), longest, max(size, 4 * longest))
+
+
+def _add_expression(total: Price, expression: Expression, characters: int, batch: int) -> int:
+    """Gives the most characters that its value can have."""
+    is_text = expression.kind is ColumnType.TEXT
+    # Each part is a few calls of numpy for each batch, and is walked a few times beforehand.
+    total.add(once=50 * _US, slice=60 * _US, row=40 * _US / batch)
+    if isinstance(expression, Source):
+        return characters * is_text
+    if isinstance(expression, Constant):
+        total.add(row=(20 if is_text else 3) * _NS)
+        return len(str(expression.value)) * is_text
+    longest, *others = (_add_expression(total, e, characters, batch) for e in expression.arguments)
+    if expression.function in _FUNCTIONS:
+        total.add(row=_FUNCTIONS[expression.function] * _NS)
+    elif expression.arguments[0].kind is not ColumnType.TEXT:
+        total.add(len(expression.arguments), row=_EACH_ARGUMENT * _NS)
+    else:
+        return _add_text_function(total, expression, longest, others)
+    return 0
+
+
+def _add_text_function(total: Price, call: Call, longest: int, others: list[int]) -> int:
+    function, kept, each_character = call.function, longest, 2.0
+    if function is Function.LENGTH:
+        kept = each_character = 0
+    elif function is Function.COALESCE:
+        kept, each_character = max([longest, *others]), 0
+    elif function in CUTS:
+        cut = cut_of(call)
+        if cut.stop is not None and cut.stop >= 0:
+            longest = kept = min(longest, cut.stop - cut.start)
+        elif cut.start < 0:
+            longest = kept = min(longest, -cut.start)
+    elif function in TRIMS:
+        each_character = 40
+    elif function is not Function.NULLIF:
+        each_character = 20
+    total.add(row=(200 + 100 * len(others) + longest * each_character) * _NS)
+    return kept
+
+
 def _add_fetch(total: Price, characters: int, size: int) -> None:
     """Making a Python string of each value."""
     total.add(row=(500 + 5.0 * size + 16 * characters) * _NS)
@@ -158,4 +239,6 @@ def _kinds_shown(scan: Scan) -> Schema:
         match test:
             case Compare(column, _, value) | In(column, (value, *_)):
                 kinds[column] = VALUE_TYPES[type(value)]
-    return kinds
+    sources = (each for name in scan.derived for each in sources_of(name.expression))
+    stored = {name: kind for name, kind in kinds.items() if not isinstance(name, Derived)}
+    return stored | {each.column: each.kind for each in sources}

@@ -11,6 +11,8 @@ import numpy as np
 
 from mpc.crypto import x25519
 from mpc.crypto.points import POINT_BYTES
+from mpc.query.evaluation import case_shifts
+from mpc.query.expression import Function
 from mpc.query.predicate import Like
 from providers.store.patterns import Pattern, matches
 
@@ -32,6 +34,8 @@ def machine_factor() -> float:
 def probe_seconds() -> float:
     """A little of each kind of work in a scan. It also loads what the first scan would wait for."""
     patterns, times = [Pattern(Like("text", "%a_a%1_", ignore_case=True))], []
+    case_shifts(Function.LOWER)
+    case_shifts(Function.UPPER)
     with duckdb.connect(":memory:", config={"threads": 1}) as database:
         for _ in range(_RUNS):
             started = time.thread_time()

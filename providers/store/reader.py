@@ -28,7 +28,7 @@ from mpc.errors import InputError, UnavailableError
 from mpc.privacy.window import RING, WHOLE, Window
 from mpc.query.predicate import Predicate
 from mpc.query.schema import Schema
-from providers.store.conditions import TASKS_IN_A_READ, Results, Task, is_light, tasks_of
+from providers.store.conditions import TASKS_IN_A_READ, Results
 from providers.store.digests import by_digest, with_digests
 from providers.store.layout import (
     POINT_COLUMNS,
@@ -39,6 +39,7 @@ from providers.store.layout import (
 )
 from providers.store.scan import LIGHT_BITS, SLICE_BITS, Rows, Scan
 from providers.store.statement import Query
+from providers.store.tasks import Computed, Read, is_light, tasks_of
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
@@ -100,13 +101,15 @@ class Snapshot:
         columns = _stored(self.info)
         tasks = tasks_of(scan, columns.__getitem__)
         numbers, reads = {name: number for number, name in enumerate(columns)}, []
-        for at in range(0, len(tasks) or 1, TASKS_IN_A_READ):
-            query, batch = Query(columns, numbers), tasks[at : at + TASKS_IN_A_READ]
+        for at in range(0, len(tasks.reads) or 1, TASKS_IN_A_READ):
+            query, batch = Query(columns, numbers), tasks.reads[at : at + TASKS_IN_A_READ]
             for task in batch:
                 task.write(query)
             reads.append((query, batch))
         bits = SLICE_BITS + LIGHT_BITS * is_light(scan, tasks)
-        return (self._rows(span, scan, reads) for span in self._slices(window, bits))
+        return (
+            self._rows(span, scan, reads, tasks.computed) for span in self._slices(window, bits)
+        )
 
     def select(self, window: Window, predicate: Predicate) -> Selection:
         matches, people = [], 0
@@ -172,7 +175,11 @@ class Snapshot:
                 yield first, min(first + step, end) - 1
 
     def _rows(
-        self, span: tuple[int, int], scan: Scan, reads: list[tuple[Query, list[Task]]]
+        self,
+        span: tuple[int, int],
+        scan: Scan,
+        reads: list[tuple[Query, list[Read]]],
+        computed: list[Computed],
     ) -> Rows:
         results, keys = Results(), _KEYS if scan.with_points else _KEYS[:2]
         for number, (query, tasks) in enumerate(reads):
@@ -181,6 +188,8 @@ class Snapshot:
                 positions, *words = (next(arrays) for _ in keys)
             for task in tasks:
                 task.finish(arrays, results)
+        for each in computed:
+            each.compute(results, len(positions))
         numbers = {name: results.values[name] for name in scan.numbers}
         for name, (values, known) in numbers.items():
             if values.dtype == np.bool_:

@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 
 from mpc.crypto.points import Points
 from mpc.errors import InputError, printable
+from mpc.query.expression import Derived
 from mpc.query.predicate import (
     MAX_LIST_VALUES,
     In,
     Predicate,
     Value,
     check,
-    no_such_column,
+    check_sources,
+    derived_in,
     require_at_most,
+    type_of,
 )
 from mpc.query.schema import ColumnType, Schema
 
@@ -57,14 +60,17 @@ class Scan:
             check(In(lookup.column, lookup.keys), columns)
             if len(set(lookup.keys)) < len(lookup.keys):
                 raise InputError(f"the keys of '{printable(lookup.column)}' must all differ.")
-        for name in (*self.numbers, *self.raw):
-            if name not in columns:
-                raise InputError(no_such_column(name, columns))
+        for name in self.raw:
+            type_of(name, columns)
         for name in self.numbers:
-            if columns[name] not in _SUMMABLE:
-                raise InputError(
-                    f"the {columns[name]} column '{printable(name)}' does not hold numbers."
-                )
+            if (kind := type_of(name, columns)) not in _SUMMABLE:
+                raise InputError(f"the {kind} column '{printable(name)}' does not hold numbers.")
+        check_sources(self.derived)
+
+    @property
+    def derived(self) -> list[Derived]:
+        names = (*(each.column for each in self.lookups), *self.numbers, *self.raw)
+        return derived_in(self.conditions) + [name for name in names if isinstance(name, Derived)]
 
 
 @dataclass(frozen=True)

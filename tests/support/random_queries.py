@@ -7,14 +7,15 @@
 The truth never goes through hushcount's parser: a question carries its clauses as text.
 """
 
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 
 import duckdb
 
 from mpc.query.schema import ColumnType
+from tests.support.random_expressions import expression
 
 #: Numbers are quarters, so that their sums are exact.
 POOLS = {
@@ -78,6 +79,12 @@ class Summed:
     #: What the FROM clause calls its provider.
     table: str
     value: str
+    #: Its FILTER. Only with one is a count among these.
+    only: str = ""
+
+    def __str__(self):
+        whole = f"{self.function}({self.value})"
+        return f"{whole} FILTER (WHERE {self.only})" if self.only else whole
 
 
 @dataclass(frozen=True)
@@ -97,6 +104,8 @@ class Question:
     where: str
     keys: tuple[str, ...]
     measures: tuple[Summed | None, ...]
+    #: Any WITH.
+    opening: str = ""
 
 
 def sql(value):
@@ -105,6 +114,13 @@ def sql(value):
     if isinstance(value, date):
         return f"DATE '{value}'"
     return "'" + value.replace("'", "''") + "'" if isinstance(value, str) else str(value).upper()
+
+
+def comparable(value):
+    """DuckDB's value as ours. It has decimals, and DATE_TRUNC of a date is a midnight there."""
+    if isinstance(value, datetime) and value.time() == datetime.min.time():
+        return value.date()
+    return float(value) if isinstance(value, Decimal) else value
 
 
 def world(rng, providers=None, people=12, most_rows=None, overlap=None):
@@ -146,15 +162,19 @@ def truth(world, question):
     cells = {}
     for measure in question.measures:
         row, total = "", "COUNT(*)"
-        if measure:
-            row = f", {measure.table}.row_number, ({measure.value})::DOUBLE AS value"
+        if measure and measure.function == "COUNT":
+            row, total = f", ({measure.only}) AS value", "COUNT(*) FILTER (WHERE value)"
+        elif measure:
+            value = f"CASE WHEN {measure.only or 'TRUE'} THEN {measure.value} END"
+            row = f", {measure.table}.row_number, ({value})::DOUBLE AS value"
             total = "coalesce(SUM(value), 0)" if measure.function == "SUM" else "AVG(value)"
         found = world.database.execute(
-            f"SELECT {grouped}{total} FROM (SELECT DISTINCT {keys}{question.person}{row} "
+            f"{question.opening}SELECT {grouped}{total} "
+            f"FROM (SELECT DISTINCT {keys}{question.person}{row} "
             f"FROM {question.source} WHERE {question.where}) GROUP BY ALL"
         )
         for *cell, figure in found.fetchall():
-            key = tuple(float(one) if isinstance(one, Decimal) else one for one in cell)
+            key = tuple(map(comparable, cell))
             cells[key] = (*cells.get(key, ()), figure)
     return cells
 
@@ -169,7 +189,7 @@ class _Writer:
         #: Providers whose ID can be NULL; those that the text names; those that subqueries read.
         self.outer, self.named, self.searched = [], set(), set()
         self.has_merged_id = True
-        self.ranges = {}
+        self.ranges, self.views = {}, []
 
     def question(self):
         rng = self.rng
@@ -187,7 +207,7 @@ class _Writer:
         key_names = tuple(f"k{at}" for at in range(len(keys)))
         measure_names = tuple(f"m{at}" for at in range(len(measures)))
         counts = ["COUNT(*)", "COUNT(1)", f"COUNT(DISTINCT {self.person()})"]
-        written = [f"{m.function}({m.value})" if m else rng.choice(counts) for m in measures]
+        written = [str(m) if m else rng.choice(counts) for m in measures]
         items = zip((*keys, *written), key_names + measure_names, strict=True)
         text = f"SELECT {', '.join(f'{item} AS {name}' for item, name in items)} FROM {source}"
         text += f" WHERE {where}" if where else ""
@@ -196,7 +216,17 @@ class _Writer:
             rng.shuffle(named)
             text += " GROUP BY " + ("ALL" if rng.random() < 0.2 else ", ".join(named))
         where = where or "TRUE"
-        return self.finished(text, key_names, measure_names, source, where, keys, tuple(measures))
+        opening = f"WITH {', '.join(self.views)} " if self.views else ""
+        pieces = source, where, keys, tuple(measures)
+        return self.finished(opening + text, key_names, measure_names, *pieces, opening)
+
+    def table(self, provider, label):
+        """For FROM: the provider, or some of its rows by way of WITH."""
+        name = provider
+        if self.form != "short" and self.rng.random() < 0.15:
+            condition, name = self.own_condition(provider, provider), f"some_{len(self.views)}"
+            self.views.append(f"{name} AS (SELECT * FROM {provider} WHERE {condition})")
+        return name if name == label else f"{name} AS {label}"
 
     def finished(self, text, key_names, measure_names, source, *pieces):
         limits = {p: self.world.most_rows(p) for p in sorted({*self.joined, *self.searched})}
@@ -220,7 +250,7 @@ class _Writer:
     def source(self):
         """The FROM clause, and the ties that it leaves to the WHERE."""
         rng, (first, *others) = self.rng, self.joined
-        tables = {p: p if label == p else f"{p} AS {label}" for p, label in self.labels.items()}
+        tables = {p: self.table(p, label) for p, label in self.labels.items()}
         text, ties = tables[first], []
         self.has_merged_id = self.form == "full" or not others or rng.random() < 0.4
         if self.form == "full" and others:
@@ -262,7 +292,7 @@ class _Writer:
         rng = self.rng
         provider, person = rng.choice(self.world.providers), self.person()
         self.searched.add(provider)
-        no, table = rng.choice(["", "NOT "]), f"{provider} AS other"
+        no, table = rng.choice(["", "NOT "]), self.table(provider, "other")
         tests = [self.own_condition(provider, "other")] if rng.random() < 0.8 else []
         # Inside the subquery, a bare `id` would be its own.
         if person == "id" or rng.random() < 0.4:
@@ -282,9 +312,22 @@ class _Writer:
         is_bare = name not in _COMMON and self.form != "short" and self.rng.random() < 0.7
         return name if is_bare else f"{label or self.label(provider)}.{name}", name, schema[name]
 
+    def term(self, provider, kinds=POOLS, label=None, is_summed=False):
+        """A column or an expression, and its type."""
+
+        def column(kind):
+            text, name, _ = self.column(provider, [kind], label)
+            if kind in _RANGES and (is_summed or self.rng.random() < 0.1):
+                self.ranges[f"{provider}.{name}"] = self.rng.choice(_RANGES[kind])
+            return text
+
+        kind = self.rng.choice([k for k in self.world.schemas[provider].values() if k in kinds])
+        is_plain = self.rng.random() < 0.65
+        return column(kind) if is_plain else expression(self.rng, kind, column, is_summed), kind
+
     def test(self, provider, label=None):
         rng = self.rng
-        column, _, kind = self.column(provider, label=label)
+        column, kind = self.term(provider, label=label)
         no = rng.choice(["", "NOT "])
         low, high = map(sql, sorted(rng.sample(POOLS[kind], 2)))
         tests = [
@@ -297,6 +340,9 @@ class _Writer:
         ]
         if kind is ColumnType.BOOLEAN:
             tests += [f"{no}{column}"] * 4
+        if rng.random() < 0.3:
+            other, _ = self.term(provider, [kind], label)
+            tests += [f"{column} {sign} {other}" for sign in ("=", "<")]
         if kind is ColumnType.TEXT:
             tests.append(f"{column} {no}LIKE '%b'")
         return rng.choice(tests)
@@ -306,7 +352,7 @@ class _Writer:
         first, second = map(sql, rng.sample(results, 2))
         last = rng.choice(["", " ELSE NULL", *(f" ELSE {sql(one)}" for one in results)])
         if rng.random() < 0.3:
-            subject, _, kind = self.column(provider)
+            subject, kind = self.term(provider)
             subject, tests = f"{subject} ", list(map(sql, rng.sample(POOLS[kind], 2)))
         else:
             subject, tests = "", [self.own_condition(provider), self.test(provider)]
@@ -316,7 +362,7 @@ class _Writer:
     def key(self):
         provider, chance = self.rng.choice(self.joined), self.rng.random()
         if chance < 0.6:
-            return self.column(provider)[0]
+            return self.term(provider)[0]
         if chance < 0.85:
             return self.case(provider, self.rng.choice(list(POOLS.values())))
         return f"({self.own_condition(provider)})"
@@ -324,14 +370,15 @@ class _Writer:
     def measure(self):
         rng = self.rng
         provider, chance = rng.choice(self.joined), rng.random()
-        if chance < 0.35:
+        if chance < 0.25:
             return None
+        if chance < 0.4:
+            return Summed("COUNT", self.labels[provider], "*", self.own_condition(provider))
         if chance < 0.75:
-            value, name, kind = self.column(provider, _SUMMABLE)
-            if kind in _RANGES:
-                self.ranges[f"{provider}.{name}"] = rng.choice(_RANGES[kind])
+            value, _ = self.term(provider, _SUMMABLE, is_summed=True)
         elif chance < 0.9:
             value = self.case(provider, POOLS[rng.choice(_SUMMABLE)])
         else:
             value = self.own_condition(provider)
-        return Summed(rng.choice(["SUM", "AVG"]), self.labels[provider], value)
+        summed = Summed(rng.choice(["SUM", "AVG"]), self.labels[provider], value)
+        return replace(summed, only=self.own_condition(provider)) if rng.random() < 0.2 else summed

@@ -6,6 +6,8 @@ from itertools import product
 
 from coordinator.sql.afterwards import Cell
 from coordinator.sql.study import Column, Measure
+from mpc.query.evaluation import value_of as computed
+from mpc.query.expression import Derived
 from mpc.query.predicate import AllOf, AnyOf, Compare, CompareColumns, In, IsNull, Like, Not
 from mpc.query.tasks import MeasureKind
 
@@ -13,6 +15,13 @@ SIGNS = {"=": operator.eq, "<>": operator.ne, "<": operator.lt, "<=": operator.l
 SIGNS |= {">": operator.gt, ">=": operator.ge}
 #: Slots outnumber people, and an empty one must count for nothing.
 EMPTY_SLOT = object()
+
+
+class Row(dict):
+    def __missing__(self, name):
+        if not isinstance(name, Derived):
+            raise KeyError(name)
+        return self.setdefault(name, computed(name.expression, self))
 
 
 def meets(row, predicate):
@@ -83,7 +92,7 @@ def _figure(measure, values):
 def _contributions(study, world, person):
     held = {
         name: [
-            dict(zip(world.schemas[name], values, strict=True))
+            Row(zip(world.schemas[name], values, strict=True))
             for owner, *values in world.rows[name]
             if owner == person
         ]
@@ -117,15 +126,16 @@ def _contributions(study, world, person):
                 parts.append([1])
                 continue
             name = operand.provider
-            values = [value_of(row, operand) for row in rows[name] if holds(rows | {name: [row]})]
-            parts.append([float(value) for value in values if value is not None])
+            met = [r for r in rows[name] if holds(rows | {name: [r]}) and meets(r, measure.only)]
+            values = [float(v) for row in met if (v := value_of(row, operand)) is not None]
+            parts.append(values[:1] if measure.kind is MeasureKind.COUNT else values)
         yield tuple(value_of(rows[key.provider][0], key) for key in study.keys), parts
 
 
 def _groups(study, world, name, rows):
     if name in study.outer:
         rows = [row for row in rows if meets(row, study.outer[name])]
-        rows = rows or [dict.fromkeys(world.schemas[name])]
+        rows = rows or [Row.fromkeys(world.schemas[name])]
     groups = {}
     for row in rows:
         key = tuple(value_of(row, key) for key in study.keys if key.provider == name)

@@ -6,7 +6,6 @@ With one row a person, SQL's own COUNT, SUM and AVG are ours, so DuckDB can run 
 import random
 import re
 from collections import Counter
-from decimal import Decimal
 
 import duckdb
 
@@ -15,13 +14,14 @@ from coordinator.sql.parser import parse
 from coordinator.sql.tokens import TokenType, tokens_of
 from mpc.errors import InputError
 from tests.coordinator.sql.evaluator import cells, shown
-from tests.support.random_queries import FORMS, question, world
+from tests.support.random_queries import FORMS, comparable, question, world
 
-WORD = re.compile(r"'(?:[^']|'')*'|(?:GROUP|ORDER) BY|[\w.]+|[<>=!]+|\S")
+WORD = re.compile(r"'(?:[^']|'')*'|(?:GROUP|ORDER) BY|[\w.]+|[<>=!]+|//|\S")
 STRAY = WORD.findall(
     "SELECT DISTINCT ALL FROM JOIN LEFT RIGHT FULL OUTER INNER CROSS ON USING WHERE GROUP BY "
     "HAVING ORDER BY ASC DESC NULLS FIRST LAST LIMIT OFFSET CASE WHEN THEN ELSE END EXISTS IN NOT "
-    "AND OR IS NULL AS COUNT SUM AVG ( ) , * - + . 1 2 'ab' a.i ROWS PERCENT TOTALS ONLY"
+    "AND OR IS NULL AS COUNT SUM AVG ( ) , * - + . 1 2 'ab' a.i ROWS PERCENT TOTALS ONLY "
+    "/ % WITH FILTER FOR BOTH LOWER ABS"
 )
 
 
@@ -68,13 +68,31 @@ def plain_world(rng):
     return pooled
 
 
+def unfiltered(text):
+    """A macro takes no FILTER, so each goes inside its SUM or AVG."""
+    words = list(WORD.finditer(text))
+    closers, opened = {}, []
+    for at, word in enumerate(words):
+        if word[0] == "(":
+            opened.append(at)
+        elif word[0] == ")":
+            closers[opened.pop()] = at
+    for at, word in enumerate(words):
+        end = closers.get(at + 1) if word[0] in ("SUM", "AVG") else None
+        if end and [each[0] for each in words[end + 1 : end + 4]] == ["FILTER", "(", "WHERE"]:
+            last = words[closers[end + 2]]
+            value = text[words[at + 1].end() : words[end].start()]
+            inside = f"(CASE WHEN {text[words[end + 3].end() : last.start()]} THEN {value} END)"
+            return unfiltered(text[: word.end()] + inside + text[last.end() :])
+    return text
+
+
 def compare(pooled, text, is_ordered):
     study = parse(text, pooled.providers).study(pooled.schemas)
     found = cells(study, pooled)
     ours = [tuple(shown(study, found[at]).values()) for at in arranged(study, found).kept]
     theirs = [
-        tuple(float(value) if isinstance(value, Decimal) else value for value in row)
-        for row in pooled.database.execute(text).fetchall()
+        tuple(map(comparable, row)) for row in pooled.database.execute(unfiltered(text)).fetchall()
     ]
     # Where the order leaves ties, SQL may break them as it likes.
     if is_ordered or (study.order and set(study.keys) <= {sort.by for sort in study.order}):
