@@ -124,11 +124,8 @@ class Tabulator:
             if self.options.noisy:
                 rarest = draft.rarest(column.provider, draft.unknown)
                 notes.append(_under_other(column, rarest))
-                try:
-                    load = draft.descriptions[column.provider].load
-                    self.kept.keep(column, load, Found(values, rarest))
-                except OSError as error:
-                    notes.append(f"Those values could not be kept for later: {error.strerror}.")
+                load = draft.descriptions[column.provider].load
+                notes += self.kept.keep(column, load, Found(values, rarest))
         for column in set(draft.unknown) - set(found):
             raise InputError(
                 f"{printable(str(column))} has more values than a table of {MAX_CELLS:,} cells can "

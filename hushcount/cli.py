@@ -7,7 +7,18 @@ from typing import Annotated
 
 import typer
 
-from hushcount.commands import align, audit, load, provider, query, setup, status, trial
+from hushcount.commands import (
+    align,
+    audit,
+    load,
+    provider,
+    publish,
+    query,
+    setup,
+    status,
+    trial,
+    values,
+)
 from hushcount.output.terminal import note, say
 from hushcount.shadowing import PACKAGES, obstacle
 from mpc.errors import HushcountError, InputError
@@ -27,9 +38,9 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 
 
 _register("Try it", trial.demo, trial.sandbox)
-_register("Ask", query.query, align.align, status.status)
+_register("Ask", query.query, values.values, align.align, status.status)
 _register("Set up", setup.init, setup.federate, setup.join, setup.rekey)
-_register("Provide", load.load, provider.serve, provider.budget, audit.audit)
+_register("Provide", load.load, publish.publish, provider.serve, provider.budget, audit.audit)
 
 
 def _show_version(asked: bool) -> None:

@@ -25,9 +25,12 @@ from mpc.parties.federation import Membership
 if TYPE_CHECKING:
     from coordinator.aligner import Announce
     from coordinator.results.alignment import Alignment
+    from coordinator.results.values import Values
 
 #: What a query gives to lining up, at its own defaults.
 ALIGNING_EPSILON, ALIGNING_DELTA = 0.1, 5e-10
+#: And to finding values.
+FINDING_EPSILON, FINDING_DELTA = 0.2, 5e-10
 
 
 class QueryOptions(TypedDict, total=False):
@@ -195,6 +198,25 @@ class Federation:
         return align(
             self._analyst, providers, options, explain=explain, progress=progress, announce=announce
         )
+
+    def values(
+        self,
+        column: str,
+        *,
+        epsilon: str | float = FINDING_EPSILON,
+        delta: str | float = FINDING_DELTA,
+        find: bool = False,
+        no_noise: bool = False,
+        progress: Progress | None = None,
+    ) -> Values:
+        """The values of `"provider.column"`. It spends only if they are neither published nor kept.
+
+        With `find`, the data is asked whatever is published.
+        """
+        from coordinator.valuer import values
+
+        options = Options.parse(epsilon=epsilon, delta=delta, no_noise=no_noise)
+        return values(self._analyst, self._analyst.kept, column, options, find, progress)
 
     def status(self) -> Statuses:
         """Each provider's columns and budget left, and who is lined up. It spends nothing."""

@@ -11,6 +11,7 @@ from coordinator.results.pages.statuses import lined_up_page, provider_block
 from mpc.errors import HushcountError
 from mpc.messages.codec import Description
 from mpc.parties.federation import Party
+from mpc.query.dictionary import Dictionary
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class ProviderStatus(Shown):
     people_digest: str | None = None
     #: Those that it holds: each one's `providers`, `sample_rate`, and whether it is `noisy`.
     alignments: tuple[Mapping[str, Any], ...] = ()
+    #: What it publishes: `rows_per_person`, and under `columns` each one's `description`, `values`
+    #: and `range`.
+    dictionary: Mapping[str, Any] = field(default_factory=lambda: Dictionary().to_dict())
 
     @classmethod
     def of(cls, party: Party, heard: Description | HushcountError | None) -> ProviderStatus:
@@ -70,6 +74,7 @@ class ProviderStatus(Shown):
                 {"providers": list(a.providers), "sample_rate": a.window.share, "noisy": a.noisy}
                 for a in heard.alignments
             ),
+            dictionary=heard.dictionary.to_dict(),
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,7 +10,9 @@ from typing import TypeAlias
 
 from coordinator.options import bad_option, exact_number
 from coordinator.sql.study import Column
+from coordinator.tables import published
 from mpc.errors import InputError, printable, suggestion
+from mpc.query.dictionary import Dictionary
 from mpc.query.predicate import no_such_column
 from mpc.query.schema import Schema
 from mpc.query.tasks import MAX_ROWS
@@ -30,6 +32,8 @@ class Bounds:
     ranges: Mapping[tuple[str, str], tuple[Fraction, Fraction]] = field(default_factory=dict)
     #: By provider. The one under "" is for all the rest.
     rows: Mapping[str, int] = field(default_factory=dict)
+    #: By provider. They stand in for whatever is not given.
+    dictionaries: Mapping[str, Dictionary] = field(default_factory=dict)
 
     @classmethod
     def parse(cls, ranges: Ranges, rows: RowLimits, providers: Collection[str]) -> Bounds:
@@ -60,9 +64,13 @@ class Bounds:
                 )
 
     def range_of(self, column: Column) -> tuple[Fraction, Fraction] | None:
-        return self.ranges.get((column.provider, _folded(column.name)))
+        given = self.ranges.get((column.provider, _folded(column.name)))
+        return given or published.range_of(column, self._dictionary(column.provider))
 
     def rows_at(self, provider: str) -> int | None:
+        return self.rows_given(provider) or self._dictionary(provider).rows_per_person
+
+    def rows_given(self, provider: str) -> int | None:
         return self.rows.get(provider, self.rows.get(""))
 
     def unused(self, summed: Iterable[Column]) -> list[str]:
@@ -73,6 +81,9 @@ class Bounds:
             for provider, column in self.ranges
             if (provider, column) not in used
         ]
+
+    def _dictionary(self, provider: str) -> Dictionary:
+        return self.dictionaries.get(provider, Dictionary())
 
 
 def _settings(option: str, given: object, form: str) -> list[tuple[str, object]]:

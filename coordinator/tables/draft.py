@@ -16,8 +16,9 @@ from coordinator.tables.blueprint import Blueprint, Setting
 from coordinator.tables.bounds import Bounds
 from coordinator.tables.budget import Division
 from coordinator.tables.coverage import Coverage
-from coordinator.tables.found_values import FoundValues
+from coordinator.tables.found_values import FoundValues, rarest_found
 from coordinator.tables.lineup import Lineup, line_up
+from coordinator.tables.published import published_keys
 from coordinator.tables.sample import CountAccuracy
 from mpc.engines.shares.alignment import expected_dummies
 from mpc.engines.shares.memory import ENTRY_BYTES, check_read, person_bytes
@@ -26,8 +27,8 @@ from mpc.errors import HushcountError
 from mpc.messages.codec import Description
 from mpc.privacy.buckets import level_for
 from mpc.privacy.noise import Cost
-from mpc.privacy.thresholds import EVERY_VALUE, Threshold
-from mpc.privacy.window import Window, most_people
+from mpc.privacy.thresholds import EVERY_VALUE
+from mpc.privacy.window import Window
 from mpc.query.engine_traits import SHARES
 from mpc.query.plan import QUERY_ID_BYTES, Plan, Schedule
 from mpc.query.predicate import Value
@@ -37,8 +38,6 @@ from mpc.query.tasks import MAX_LEVEL, AlignTask, Piece, Task, ValuesTask
 #: A provider reads at least this many people at a time, to make a read worth its fixed cost, or
 #: fewer if they would take over this many bytes.
 _READ_PEOPLE, _READ_BYTES = 131_072, 48 << 20
-#: Kept values are found again by a query that could find values this many times rarer.
-_KEENER = 2
 
 
 def plan_of(task: Task, window: Window, cost: Cost, noisy: bool) -> Plan:
@@ -59,7 +58,7 @@ class Draft:
     options: Options
     descriptions: Mapping[str, Description]
     setting: Setting
-    #: The keys' values that an earlier query found.
+    #: The keys' values that are published, or that an earlier query found.
     known: Mapping[Column, Collection[Value]]
     #: Those that this one must find.
     unknown: tuple[Column, ...]
@@ -84,25 +83,28 @@ class Draft:
         """Raises `InputError` for whatever is past a limit, or out of reach."""
         schemas = {name: each.columns for name, each in descriptions.items()}
         bounds.check(schemas)
+        dictionaries = {name: each.dictionary for name, each in descriptions.items()}
+        bounds = replace(bounds, dictionaries=dictionaries)
         whole = Cost.of(options.epsilon, options.delta)
         least = Division(whole, True, study.providers).table.epsilon if options.noisy else None
         by_rank = same_people or len(descriptions) == 1
         setting = Setting(study, bounds, schemas, by_rank, population, least)
-        sought = must_be_found(study)
         # Without noise, finding costs nothing, and every value must get its row.
+        published = published_keys(study, dictionaries) if options.noisy else {}
+        sought = [column for column in must_be_found(study) if column not in published]
         recalled = {
             column: found
             for column in (sought if options.noisy else ())
             if (found := kept.recall(column, descriptions[column.provider].load))
         }
         draft = partial(cls._knowing, options, descriptions, setting)
-        first = draft({column: each.values for column, each in recalled.items()})
+        first = draft({**published, **{c: each.values for c, each in recalled.items()}})
         known = {
             column: each.values
             for column, each in recalled.items()
-            if each.rarest <= _KEENER * first.rarest(column.provider, sought)
+            if each.is_as_keen_as(first.rarest(column.provider, sought))
         }
-        chosen = first if len(known) == len(recalled) else draft(known)
+        chosen = first if len(known) == len(recalled) else draft({**published, **known})
         return replace(chosen, recalled={column: recalled[column].rarest for column in known})
 
     @classmethod
@@ -164,8 +166,7 @@ class Draft:
             return EVERY_VALUE.least
         window, count = self.lineup.window, sum(each.provider == provider for each in columns)
         cost = replace(self.lineup.division, finders=(provider,)).finding / count
-        people = most_people(self.setting.population, window)
-        return Threshold.costing(cost, self.setting.rows_at(provider), people).least / window.share
+        return rarest_found(cost, self.setting.rows_at(provider), self.setting.population, window)
 
     def tabulating(self, blueprint: Blueprint, coverage: Coverage | None) -> tuple[Plan, TablePlan]:
         if coverage is None:

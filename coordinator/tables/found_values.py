@@ -15,10 +15,21 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.sql.study import Column
+from mpc.privacy.noise import Cost
+from mpc.privacy.thresholds import Threshold
+from mpc.privacy.window import Window, most_people
 from mpc.query.predicate import VALUE_TYPES, In, Value, check_limits
 from mpc.query.schema import ColumnType
 
 FOUND_FORMAT = 1
+
+#: Kept values are found again by a query that could find values this many times rarer.
+_KEENER = 2
+
+
+def rarest_found(cost: Cost, rows: int, population: int, window: Window) -> float:
+    """About how many of the population a value needs, to be found at this cost."""
+    return Threshold.costing(cost, rows, most_people(population, window)).least / window.share
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,9 @@ class Found:
     values: tuple[Value, ...]
     #: About how many of the population a value needed, to be found.
     rarest: float
+
+    def is_as_keen_as(self, rarest: float) -> bool:
+        return self.rarest <= _KEENER * rarest
 
 
 class FoundValues:
@@ -47,8 +61,16 @@ class FoundValues:
         except (OSError, ValueError, TypeError, LookupError, RecursionError, OverflowError):
             return None
 
-    def keep(self, column: Column, load: bytes, found: Found) -> None:
-        """Raises `OSError`. A reader sees the old file or the new one, whole."""
+    def keep(self, column: Column, load: bytes, found: Found) -> list[str]:
+        """Gives a note if it cannot."""
+        try:
+            self._write(column, load, found)
+        except OSError as error:
+            return [f"Those values could not be kept for later: {error.strerror}."]
+        return []
+
+    def _write(self, column: Column, load: bytes, found: Found) -> None:
+        """A reader sees the old file or the new one, whole."""
         if self._folder is None:
             return
         values = [each.isoformat() if isinstance(each, date) else each for each in found.values]

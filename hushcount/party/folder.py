@@ -15,6 +15,7 @@ from mpc.parties.identity import Identity
 
 if TYPE_CHECKING:
     from mpc.crypto.workers import Workers
+    from mpc.query.dictionary import Dictionary
     from providers.policy import Policy
 
 Parsed = TypeVar("Parsed")
@@ -30,6 +31,7 @@ class Folder:
         self.next_key_path = self.path / "next-key.pem"
         self.federation_path = self.path / "federation.toml"
         self.policy_path = self.path / "provider.toml"
+        self.dictionary_path = self.path / "dictionary.toml"
         self.store_path = self.path / "store.duckdb"
         self.ledger_path = self.path / "ledger.sqlite"
         self.log_path = self.path / "audit.log"
@@ -80,6 +82,15 @@ class Folder:
         from providers.policy import Policy
 
         return read(self.policy_path, Policy.parse, "Correct it, and run this again.")
+
+    def dictionary(self) -> Dictionary:
+        """Empty if nothing is published."""
+        from mpc.query.dictionary import Dictionary
+        from providers.publishing.document import parse
+
+        if not self.dictionary_path.exists():
+            return Dictionary()
+        return read(self.dictionary_path, parse, "Correct it, and run this again.")
 
     @contextmanager
     def workers(self) -> Iterator[Workers | None]:

@@ -21,7 +21,7 @@ from providers.store.reader import Store
 
 @contextmanager
 def opened(folder: Folder) -> Iterator[Provider]:
-    me, policy = folder.as_provider(), folder.policy()
+    me, policy, dictionary = folder.as_provider(), folder.policy(), folder.dictionary()
     with ExitStack() as stack:
         stack.enter_context(sole_use(folder.lock_path))
         ledger = stack.enter_context(closing(Ledger(folder.ledger_path, policy.budget)))
@@ -31,7 +31,8 @@ def opened(folder: Folder) -> Iterator[Provider]:
         )
         room = int(policy.limits.alignment_megabytes * 1e6)
         alignments = Alignments(folder.alignments_path, me.federation, room, policy.allow.exact)
-        yield Provider(me, policy, store, ledger, AuditLog(folder.log_path), workers, alignments)
+        audit_log = AuditLog(folder.log_path)
+        yield Provider(me, policy, store, ledger, audit_log, workers, alignments, dictionary)
 
 
 def current_placement(folder: Folder, federation: Federation) -> str:

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
 from mpc.errors import ProtocolError, RefusedError
-from mpc.messages import shares_wire
+from mpc.messages import dictionary_wire, shares_wire
 from mpc.messages.pace import Pace
 from mpc.parties.federation import Federation
 from mpc.parties.identity import spaced
 from mpc.privacy.noise import Cost
 from mpc.privacy.ring_map import RingMap
 from mpc.privacy.window import Window
+from mpc.query.dictionary import Dictionary
 from mpc.query.held import MOST_HELD, HeldAlignment
 from mpc.query.plan import MAX_PROVIDERS, Plan
 from mpc.query.schema import ColumnType, Schema
@@ -103,6 +104,7 @@ class Description:
     load: bytes = b""
     alignments: tuple[HeldAlignment, ...] = ()
     pace: Pace = field(default_factory=Pace)
+    dictionary: Dictionary = field(default_factory=Dictionary)
 
     def left_within(self, window: Window) -> tuple[float, float]:
         return _least(self.left.within(window))
@@ -139,6 +141,7 @@ class Description:
             load=self.load,
             alignments=map(shares_wire.encode_held, self.alignments),
             pace=self.pace.encode(),
+            dictionary=dictionary_wire.encode(self.dictionary),
         )
 
     @classmethod
@@ -160,8 +163,9 @@ class Description:
         # A later release may offer types that this one cannot ask about.
         known = {kind.value: kind for kind in ColumnType}
         terms, cap = message.terms, message.terms.query_cap
+        columns = {each.name: known[each.type] for each in message.columns if each.type in known}
         return cls(
-            {column.name: known[column.type] for column in message.columns if column.type in known},
+            columns,
             message.path,
             Terms(
                 cap.epsilon,
@@ -181,6 +185,7 @@ class Description:
             message.load[:_DIGEST_BYTES],
             tuple(map(shares_wire.decode_held, message.alignments[:MOST_HELD])),
             Pace.decode(message.pace),
+            dictionary_wire.decode(message.dictionary, columns),
         )
 
 

@@ -20,7 +20,7 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., federation: _Optional[bytes] = ...) -> None: ...
 
 class Description(_message.Message):
-    __slots__ = ("columns", "path", "terms", "left", "release", "asked", "people_digest", "shares_version", "load", "alignments", "pace")
+    __slots__ = ("columns", "path", "terms", "left", "release", "asked", "people_digest", "shares_version", "load", "alignments", "pace", "dictionary")
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
@@ -32,6 +32,7 @@ class Description(_message.Message):
     LOAD_FIELD_NUMBER: _ClassVar[int]
     ALIGNMENTS_FIELD_NUMBER: _ClassVar[int]
     PACE_FIELD_NUMBER: _ClassVar[int]
+    DICTIONARY_FIELD_NUMBER: _ClassVar[int]
     columns: _containers.RepeatedCompositeFieldContainer[Column]
     path: str
     terms: Terms
@@ -43,7 +44,29 @@ class Description(_message.Message):
     load: bytes
     alignments: _containers.RepeatedCompositeFieldContainer[_shares_pb2.HeldAlignment]
     pace: Pace
-    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ..., people_digest: _Optional[bytes] = ..., shares_version: _Optional[int] = ..., load: _Optional[bytes] = ..., alignments: _Optional[_Iterable[_Union[_shares_pb2.HeldAlignment, _Mapping]]] = ..., pace: _Optional[_Union[Pace, _Mapping]] = ...) -> None: ...
+    dictionary: Dictionary
+    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ..., people_digest: _Optional[bytes] = ..., shares_version: _Optional[int] = ..., load: _Optional[bytes] = ..., alignments: _Optional[_Iterable[_Union[_shares_pb2.HeldAlignment, _Mapping]]] = ..., pace: _Optional[_Union[Pace, _Mapping]] = ..., dictionary: _Optional[_Union[Dictionary, _Mapping]] = ...) -> None: ...
+
+class Dictionary(_message.Message):
+    __slots__ = ("entries", "rows_per_person")
+    class Entry(_message.Message):
+        __slots__ = ("column", "description", "has_values", "values", "range")
+        COLUMN_FIELD_NUMBER: _ClassVar[int]
+        DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+        HAS_VALUES_FIELD_NUMBER: _ClassVar[int]
+        VALUES_FIELD_NUMBER: _ClassVar[int]
+        RANGE_FIELD_NUMBER: _ClassVar[int]
+        column: str
+        description: str
+        has_values: bool
+        values: _containers.RepeatedCompositeFieldContainer[_predicate_pb2.Predicate.Value]
+        range: _containers.RepeatedCompositeFieldContainer[_predicate_pb2.Predicate.Value]
+        def __init__(self, column: _Optional[str] = ..., description: _Optional[str] = ..., has_values: bool = ..., values: _Optional[_Iterable[_Union[_predicate_pb2.Predicate.Value, _Mapping]]] = ..., range: _Optional[_Iterable[_Union[_predicate_pb2.Predicate.Value, _Mapping]]] = ...) -> None: ...
+    ENTRIES_FIELD_NUMBER: _ClassVar[int]
+    ROWS_PER_PERSON_FIELD_NUMBER: _ClassVar[int]
+    entries: _containers.RepeatedCompositeFieldContainer[Dictionary.Entry]
+    rows_per_person: int
+    def __init__(self, entries: _Optional[_Iterable[_Union[Dictionary.Entry, _Mapping]]] = ..., rows_per_person: _Optional[int] = ...) -> None: ...
 
 class Pace(_message.Message):
     __slots__ = ("cores", "multiplication", "slowness", "waits")

@@ -33,6 +33,7 @@ from mpc.messages.codec import Description
 from mpc.parties.federation import Federation, Membership
 from mpc.privacy.noise import Cost
 from mpc.privacy.ring_map import RingMap
+from mpc.query.dictionary import Dictionary
 from mpc.query.plan import Plan
 from mpc.query.predicate import Predicate, check
 from mpc.query.tasks import AlignTask, TableTask, ValuesTask
@@ -44,6 +45,7 @@ from providers.accounts.metrics import Metrics
 from providers.accounts.spending import placement_of
 from providers.accounts.throttle import Throttle
 from providers.policy import Policy
+from providers.publishing.document import unserved
 from providers.queries.counting import Admission
 from providers.queries.pacing import allowance_in, opening_allowance, paced
 from providers.queries.read_turn import ReadTurn
@@ -87,6 +89,7 @@ class Provider:
     audit_log: AuditLog
     workers: Workers
     alignments: Alignments
+    dictionary: Dictionary = field(default_factory=Dictionary)
     metrics: Metrics = field(default_factory=Metrics)
 
     def __post_init__(self) -> None:
@@ -104,6 +107,8 @@ class Provider:
         self.loads.note_current(snapshot)
         if self.me.federation.same_people:
             self._digests[snapshot] = snapshot.people_digest
+        for warning in unserved(self.dictionary, self.policy.offered(snapshot.info)):
+            log.warning("%s", warning)
 
     def describe(self, analyst: str, hello: wire.Hello) -> Description:
         self._check_caller(analyst, hello)
@@ -112,7 +117,7 @@ class Provider:
         asked = self.ledger.asked(placement_of(info))
         amounts = [(float(cost.epsilon), float(cost.delta)) for cost in left.values]
         return Description(
-            self.policy.offered(info),
+            columns := self.policy.offered(info),
             x25519.path(),
             self.policy.terms(),
             RingMap(left.starts, amounts),
@@ -123,6 +128,7 @@ class Provider:
             load := self.loads.name(snapshot),
             tuple(self.alignments.held(load.hex())),
             pace_of(self.policy.timing, bool(info.text_key)),
+            self.dictionary.fitted(columns)[0],
         )
 
     def admit(self, analyst: str, request: wire.Open) -> tuple[Admission | TaskAdmission, Charge]:

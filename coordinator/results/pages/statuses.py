@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from coordinator.results.pages import amounts
+from coordinator.results.pages.dictionaries import published_rows
 from coordinator.results.pages.page import Block, Facts, Lines, Page, listed
 from mpc.errors import printable
 
@@ -28,6 +29,7 @@ def provider_block(provider: ProviderStatus) -> Block:
         ("Budget left", f"{left}; at most {provider.query_epsilon:g} a query"),
         ("Allows", printable(", ".join(allowed))),
         ("Columns", printable(columns, 100_000) or "none"),
+        *published_rows(provider.dictionary),
     ]
     return Facts(rows, f"{heading}: up, {printable(provider.path)} path")
 

@@ -1,0 +1,1 @@
+"""The dictionary: its file, and drafting that from the data."""
