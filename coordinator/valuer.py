@@ -43,8 +43,8 @@ def values(
     offered = Offers({provider: description.columns}, [provider]).find(Name(provider, written))[1]
     column = Column(provider, offered.name, offered.kind)
     entry = description.dictionary.entry(column.name)
-    about = entry.to_dict() | {"values": []}
-    known = Values(provider, column.name, column.kind.value, "published", **about)
+    about = entry.to_dict()["description"], entry.to_dict()["range"]
+    known = Values(provider, column.name, column.kind.value, "published", [], *about)
     if column.kind is ColumnType.BOOLEAN:
         return replace(known, values=[False, True])
     if options.noisy and not find and (entry.values is not None or entry.range):

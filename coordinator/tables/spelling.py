@@ -51,8 +51,8 @@ def doubts(
     """Warnings. Without `force`, a near miss of a published value raises `InputError`."""
     tests: dict[tuple[str, str], dict[str | Like, None]] = {}
     for provider, condition in conditions:
-        for column, test in _constants(condition):
-            tests.setdefault((provider, column), {})[test] = None
+        for name, test in _constants(condition):
+            tests.setdefault((provider, name), {})[test] = None
     notes: list[str] = []
     for (provider, name), tested in tests.items():
         description, column = descriptions[provider], Column(provider, name, ColumnType.TEXT)
