@@ -1,6 +1,6 @@
 """Searches for the read, or the draws of noise, that use most of their allowance.
 
-python -m benchmarks.reply_time [--minutes 10] [--seed 1] [--only scans|shares]
+python -m benchmarks.reply_time [--minutes 10] [--seed 1] [--only scans|shares|expressions]
 
 It fails if any uses over half. It also prints what some ordinary conditions wait.
 """
@@ -12,7 +12,16 @@ import time
 from pathlib import Path
 
 from benchmarks.harness import machine
-from hushcount.audit.harness.slowest_scan import KNOWN, LIMIT, SCANS, TASKS, Search, described
+from coordinator.sql.parser import parse
+from hushcount.audit.harness.slowest_scan import (
+    EXPRESSIONS,
+    KNOWN,
+    LIMIT,
+    SCANS,
+    TASKS,
+    Search,
+    described,
+)
 from mpc.query.predicate import AllOf, Compare, In, Like, Operator
 from mpc.query.schema import ColumnType
 from providers.policy import Timing
@@ -33,9 +42,14 @@ ORDINARY = {
     "`note ILIKE '%cough%'`": Like("note", "%cough%", ignore_case=True),
 }
 SAMPLES = (1_000, 30_000, 1_000_000)
-STARTS = {"scans": SCANS, "shares": TASKS}
+STARTS = {"scans": SCANS, "shares": TASKS, "expressions": EXPRESSIONS}
 COLUMNS = dict.fromkeys(("age", "x0", "x1", "x2", "size"), ColumnType.INTEGER)
 COLUMNS |= dict.fromkeys(("region", "code", "note"), ColumnType.TEXT)
+COLUMNS |= {"seen": ColumnType.DATE}
+ORDINARY |= {
+    f"`{text}`": parse(f"SELECT COUNT(*) FROM p WHERE {text}", ["p"]).bind({"p": COLUMNS})["p"]
+    for text in ("FLOOR(age / 10) = 4", "YEAR(seen) = 2024", "LOWER(region) = 'north'")
+}
 
 
 def print_waits():

@@ -17,7 +17,8 @@ from sqlglot import exp
 
 from coordinator.sql import literals
 from coordinator.sql.syntax import Node, require_only, unsupported, unwrapped
-from coordinator.sql.terms import Column, Name, column_of, constant_of, is_term, names_in, term_of
+from coordinator.sql.terms import Column, column_of, constant_of, is_term, names_in, term_of
+from coordinator.sql.terms import Name as Name
 from mpc.errors import InputError, printable
 from mpc.query.predicate import (
     NOBODY,

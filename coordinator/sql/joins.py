@@ -19,7 +19,7 @@ from coordinator.sql.conditions import (
     conjuncts,
 )
 from coordinator.sql.sources import ListedTables, folded, source
-from coordinator.sql.syntax import Node, require_only, unsupported
+from coordinator.sql.syntax import Node, require_only, unsupported, unwrapped
 from coordinator.sql.terms import Name
 from mpc.errors import InputError, printable
 
@@ -56,8 +56,7 @@ class Joins:
             for key in _using(join):
                 if holder := self._unmerged.get(folded(key)):
                     raise _tied_to_outer(provider, holder)
-                holders = [each for each in earlier if each in self._holders.get(folded(key), ())]
-                self._link(Name((holders or earlier)[-1], key), Name(provider, key))
+                self._link(Name(self._having(key, earlier, tables), key), Name(provider, key))
             on = join.args.get("on")
             if join.side:
                 condition = Reader(tables.name).read(on) if on else ALWAYS
@@ -110,6 +109,20 @@ class Joins:
                 "Put its provider's name before it."
             )
         return holder
+
+    def _having(self, key: str, earlier: list[str], tables: ListedTables) -> str:
+        """Whose column a USING means: an earlier provider's whose ID already has that name."""
+        holders = set(self._holders.get(folded(key), ()))
+        for equality in (each for on in self.inner_conditions for each in on.find_all(exp.EQ)):
+            sides = [unwrapped(side) for side in (equality.this, equality.expression)]
+            columns = [side for side in sides if isinstance(side, exp.Column)]
+            if (
+                len(columns) == 2
+                and equality.parent_select is self.inner_conditions[0].parent_select
+            ):
+                names = map(tables.name, columns)
+                holders |= {name.provider for name in names if folded(name.column) == folded(key)}
+        return next((each for each in reversed(earlier) if each in holders), earlier[-1])
 
     def _without_tie(self, provider: str, on: Condition, earlier: list[str]) -> Condition:
         links, others = self._parted(on)

@@ -16,9 +16,10 @@ from coordinator.tables.grids import Grid, grid_of
 from mpc.errors import InputError
 from mpc.privacy.noise import MAX_SCALE
 from mpc.query import tasks
+from mpc.query.expression import Derived, expression_of, sources_of
 from mpc.query.predicate import EVERYONE, Predicate, Value
 from mpc.query.requests import Amount, ByCase, CaseAmount, ColumnAmount, PeopleAmount, TableRequest
-from mpc.query.schema import Schema
+from mpc.query.schema import ColumnType, Schema
 from mpc.query.tasks import MAX_CELLS, MAX_MEASURES, MeasureKind, Side, TableTask
 
 #: More steps than this would only be lost in the noise.
@@ -172,11 +173,18 @@ def _request(
 
 def _notes(setting: Setting, task: TableTask, grids: tuple[Grid, ...]) -> tuple[str, ...]:
     notes = [*(grid.note for grid in grids if grid.note), *_row_notes(setting, task)]
-    summed = (each.operand for each in setting.study.measures)
-    notes += setting.bounds.unused(
-        each for each in summed if isinstance(each, Column) and each.kind != "boolean"
-    )
+    notes += setting.bounds.unused(_ranged(setting.study))
     return tuple(dict.fromkeys(notes))
+
+
+def _ranged(study: Study) -> Iterator[Column]:
+    """The columns whose ranges matter: those that are summed, and those in a key's expression."""
+    keys = (key for key in study.keys if isinstance(key, Column) and isinstance(key.name, Derived))
+    for operand in (*keys, *(each.operand for each in study.measures)):
+        if isinstance(operand, Column):
+            for source in sources_of(expression_of(operand.name, operand.kind)):
+                if source.kind in (ColumnType.INTEGER, ColumnType.NUMBER):
+                    yield Column(operand.provider, source.column, source.kind)
 
 
 def _row_notes(setting: Setting, task: TableTask) -> Iterator[str]:

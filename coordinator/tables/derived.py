@@ -7,14 +7,27 @@ dictionary or `--range` gives for the columns. Only the first two are sure: the 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime
+from fractions import Fraction
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from coordinator.sql.study import Column
 from coordinator.tables import spans
-from coordinator.tables.spans import ANY, DAY, STEPS, Span, implied, number_of, span_of_values
+from coordinator.tables.spans import (
+    ANY,
+    DAY,
+    STEPS,
+    Span,
+    implied,
+    number_of,
+    required_values,
+    span_of_values,
+)
+from mpc.query.dictionary import Dictionary
 from mpc.query.evaluation import DTYPES, SPANS, Array, cells_of, evaluated, plain, values_in
 from mpc.query.expression import (
     Call,
@@ -23,26 +36,23 @@ from mpc.query.expression import (
     Expression,
     Function,
     Source,
+    expression_of,
     name_of,
     sources_of,
 )
-from mpc.query.predicate import AllOf, AnyOf, Compare, In, IsNull, Operator, Predicate, Value
+from mpc.query.predicate import Predicate, Value
 from mpc.query.schema import ColumnType
 from mpc.query.verdicts import verdict
 
-#: Past this many, most would be empty cells, and finding the common ones serves better.
-MOST_KEYS = 1000
+#: Past this many numbers or dates, most would be empty cells. The common ones are found instead.
+MOST_KEYS = 400
 #: Values, or combinations of them, on which an expression is tried.
 _MOST_TRIED, _MOST_TEXTS = 250_000, 10_000
 #: Further from zero than this many steps, a float may not tell one step from the next.
 _MOST_STEPS = 1e12
+_NUMBERS = (ColumnType.INTEGER, ColumnType.NUMBER)
 
-
-@dataclass(frozen=True)
-class Keys:
-    values: frozenset[Value]
-    #: Whether no row can have another, so that there need be no (other).
-    is_complete: bool
+Ranges: TypeAlias = Callable[[Column], tuple[Fraction, Fraction] | None]
 
 
 @dataclass(frozen=True)
@@ -56,18 +66,34 @@ class Known:
     #: Whether `x < 1.0` is taken to allow 1.0, as suits the range of a sum.
     closed: bool = False
 
-    @property
-    def sure(self) -> Known:
-        return replace(self, values={}, ranges={})
+    @classmethod
+    def of(
+        cls, column: Column, condition: Predicate, dictionary: Dictionary, ranges: Ranges
+    ) -> Known:
+        """For an expression's columns. `ranges` comes before the dictionary."""
+        values, known = {}, {}
+        for source in sources_of(expression_of(column.name, column.kind)):
+            name, entry = source.column, dictionary.entry(source.column)
+            if entry.values is not None:
+                values[name] = entry.values
+            if source.kind in _NUMBERS and (
+                ends := ranges(Column(column.provider, name, source.kind))
+            ):
+                low, high = ends
+                is_whole = source.kind is ColumnType.INTEGER
+                known[name] = Span(
+                    *((math.floor(low), math.ceil(high)) if is_whole else map(float, ends))
+                )
+            elif entry.range:
+                known[name] = span_of_values(entry.range)
+        return cls(condition, values, known)
 
-    def keys(self, name: Derived) -> Keys | None:
+    def keys(self, name: Derived) -> set[Value] | None:
         """None if they must be found."""
-        likely, sure = (known._values(name.expression) for known in (self, self.sure))
-        kind = name.expression.kind
-        if likely is None or len(likely) > MOST_KEYS:
+        values, kind = self._values(name.expression), name.expression.kind
+        if values is None or (len(values) > MOST_KEYS and kind is not ColumnType.TEXT):
             return None
-        values = frozenset(values_in(likely, kind))
-        return Keys(values, sure is not None and values.issuperset(values_in(sure, kind)))
+        return set(values_in(values, kind))
 
     def span(self, expression: Expression) -> Span:
         if expression.kind in (ColumnType.TEXT, ColumnType.BOOLEAN):
@@ -128,30 +154,15 @@ class Known:
         found = _tried(call, sources, list(map(self._values, sources)))
         if found is not None:
             return found
-        inner = [each for each in call.arguments if not isinstance(each, Constant)]
+        inner: list[Expression] = [
+            each for each in call.arguments if not isinstance(each, Constant)
+        ]
         named = {each: Source(str(at), each.kind) for at, each in enumerate(dict.fromkeys(inner))}
         outer = Call(call.function, tuple(named.get(each, each) for each in call.arguments))
         values = list(map(self._values, named))
         if len(values) == 1 and values[0] is None and (step := _step(call)):
             values = [_samples(self.span(inner[0]), step, inner[0].kind)]
         return _tried(outer, list(named.values()), values)
-
-
-def required_values(condition: Predicate, column: str) -> set[Value] | None:
-    """All that the column can hold, NULL apart, where the condition is true. None for anything."""
-    match condition:
-        case Compare(name, Operator.EQUAL, value) if name == column:
-            return {value}
-        case In(name, values) if name == column:
-            return set(values)
-        case IsNull(name) if name == column:
-            return set()
-        case AllOf(parts) | AnyOf(parts):
-            sets = [each for p in parts if (each := required_values(p, column)) is not None]
-            if isinstance(condition, AllOf):
-                return set.intersection(*sets) if sets else None
-            return set().union(*sets) if len(sets) == len(parts) else None
-    return None
 
 
 def _tried(call: Call, sources: list[Source], values: Sequence[Array | None]) -> Array | None:
@@ -202,6 +213,6 @@ def _samples(span: Span, step: float, kind: ColumnType) -> Array | None:
         return np.empty(0, DTYPES[kind])
     if span.high - span.low > step * _MOST_TRIED or max(-span.low, span.high) > step * _MOST_STEPS:
         return None
-    sort = np.float64 if kind is ColumnType.NUMBER else np.int64
+    sort: Any = np.float64 if kind is ColumnType.NUMBER else np.int64
     points = np.arange(int((span.high - span.low) // step) + 1, dtype=sort) * step + span.low
     return np.unique(np.append(points, sort(span.high))).astype(DTYPES[kind])

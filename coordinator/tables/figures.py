@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 
 from coordinator.accuracy.cells import Counts, Figure, Means, Sampling, Sums
 from coordinator.sql.afterwards import OTHER, Cell, arranged
-from coordinator.sql.study import Case, Measure, Operand
+from coordinator.sql.study import Case, Column, Measure, Operand
+from coordinator.tables.axes import Axis
 from coordinator.tables.blueprint import Blueprint
 from coordinator.tables.grids import Grid
 from mpc.engines.shares.passes import TablePlan
-from mpc.query.predicate import VALUE_TYPES
+from mpc.query.expression import Call, Expression, Function, expression_of
+from mpc.query.schema import VALUE_TYPES, ColumnType
 from mpc.query.tasks import MeasureKind
 
 
@@ -59,6 +61,7 @@ def contents_of(
         figure = cache(_measurer(plan, own, sampling, tolerance))
         columns.append([_scaled(figure(*noisy), grid) for noisy in totals[own].T.tolist()])
     figures = list(zip(*columns, strict=True))
+    whole = {axis.key for axis in axes if _is_whole(axis)}
     keys = list(product(*(axis.labels for axis in axes)))
     order = arranged(
         study,
@@ -68,7 +71,7 @@ def contents_of(
         {
             name: vars(figures[at][study.measures.index(what)]).copy()
             if isinstance(what, Measure)
-            else _as_json(keys[at][study.keys.index(what)])
+            else _as_json(keys[at][study.keys.index(what)], what in whole)
             for name, what in study.outputs.items()
         }
         for at in order.kept
@@ -80,7 +83,7 @@ def contents_of(
     ]
     if plan.scales[0] and any(each not in study.outputs.values() for each in study.measures):
         notes.append("A measure that only HAVING or ORDER BY names took its share of ε too.")
-    return Contents(rows, _types(study.outputs), notes)
+    return Contents(rows, _types(study.outputs, whole), notes)
 
 
 def _measurer(
@@ -103,14 +106,39 @@ def _scaled(figure: Figure, grid: Grid) -> Figure:
     return Figure(estimate, grid.value(figure.low), grid.value(figure.high))
 
 
-def _as_json(key: object) -> object:
+def _is_whole(axis: Axis) -> bool:
+    """To SQL a band such as FLOOR(age / 10) * 10 is a float, but it reads better as an integer."""
+
+    def is_whole(part: Expression) -> bool:
+        if not isinstance(part, Call):
+            return part.kind is ColumnType.INTEGER
+        if part.function in (Function.FLOOR, Function.CEIL):
+            return True
+        if part.function is Function.ROUND and part.settings in ([], [0]):
+            return True
+        return part.function is not Function.DIVIDE and all(map(is_whole, part.arguments))
+
+    key = axis.key
+    return (
+        isinstance(key, Column)
+        and key.kind is ColumnType.NUMBER
+        and is_whole(expression_of(key.name, key.kind))
+        and all(abs(each) <= 2**53 for each in axis.labels if isinstance(each, float))
+    )
+
+
+def _as_json(key: object, is_whole: bool) -> object:
+    if is_whole and isinstance(key, float):
+        return int(key)
     if key is OTHER:
         return {"other": True}
     return key.isoformat() if isinstance(key, date) else key
 
 
-def _types(outputs: Mapping[str, Operand | Measure]) -> dict[str, str]:
+def _types(outputs: Mapping[str, Operand | Measure], whole: Collection[Operand]) -> dict[str, str]:
     def type_of(what: Operand | Measure) -> str:
+        if what in whole:
+            return ColumnType.INTEGER.value
         if not isinstance(what, Case):
             return what.kind.value
         return next((VALUE_TYPES[type(r)].value for r in what.results if r is not None), "text")

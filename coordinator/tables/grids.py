@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 
 from coordinator.sql.study import Case, Column, Measure, Study
-from coordinator.tables.axes import row_condition
+from coordinator.tables.axes import row_condition, stand_in_value
 from coordinator.tables.bounds import Bounds
-from coordinator.tables.spans import implied
+from coordinator.tables.derived import Known
+from coordinator.tables.spans import Span, around, implied, span_of_values
 from mpc.errors import InputError, printable
-from mpc.query.expression import Derived, sources_of
-from mpc.query.predicate import AllOf, Predicate
+from mpc.query.dictionary import Dictionary
+from mpc.query.expression import Derived
+from mpc.query.predicate import EVERYONE, AllOf, Predicate
 from mpc.query.requests import MAX_DECIMALS
 from mpc.query.schema import ColumnType
 from mpc.query.tasks import MAX_MAGNITUDE, MeasureKind
@@ -53,7 +55,10 @@ def grid_of(measure: Measure, study: Study, bounds: Bounds, room: float, unseen:
     if isinstance(operand, Case):
         return _of_constants(operand, room)
     condition = AllOf((row_condition(study, operand.provider), measure.only))
-    low, high, note = _range(operand, condition, bounds)
+    if isinstance(operand.name, Derived):
+        low, high, note = _derived_range(operand, operand.name, study, condition, bounds)
+    else:
+        low, high, note = _range(operand, condition, bounds)
     if operand.kind is ColumnType.NUMBER:
         decimals = _finest(max(-low, high), room)
         if 0 < max(-low, high) * Fraction(10) ** decimals < unseen:
@@ -109,6 +114,34 @@ def _range(
     note = f"{_shown(column)} was clamped to {_written(low)}..{_written(high)}."
     ends = (Fraction(min(max(end, low), high)) for end in (least, most))
     return next(ends), next(ends), note if least < low or most > high else None
+
+
+def _derived_range(
+    column: Column, name: Derived, study: Study, condition: Predicate, bounds: Bounds
+) -> tuple[Fraction, Fraction, str | None]:
+    """It follows from the ranges of its columns."""
+    dictionary = bounds.dictionaries.get(column.provider, Dictionary())
+    stand_in = stand_in_value(study, column)
+    of_nulls = span_of_values(() if stand_in is None else (stand_in,))
+
+    def span(known: Known) -> Span:
+        return around([replace(known, closed=True).span(name.expression), of_nulls])
+
+    sure = span(Known(condition))
+    likely = span(Known.of(column, condition, dictionary, bounds.range_of))
+    if likely.is_empty and not sure.is_empty:
+        # The ranges and the WHERE disagree, and values are clamped to the ranges.
+        likely = span(Known.of(column, EVERYONE, dictionary, bounds.range_of))
+    if sure.is_empty:
+        return Fraction(0), Fraction(0), None
+    if likely.is_empty or not likely.is_bounded:
+        raise InputError(
+            f"{_shown(column)} has no range, so nothing bounds what one person adds to its sum. "
+            "Give each of its numeric columns a --range, or bound it in the WHERE with BETWEEN."
+        )
+    low, high = (Fraction(repr(end)) for end in likely)
+    note = f"{_shown(column)} was clamped to {_written(low)}..{_written(high)}."
+    return low, high, note if sure.low < likely.low or sure.high > likely.high else None
 
 
 def _exact(end: float) -> Fraction | float:

@@ -108,6 +108,23 @@ def implied(condition: Predicate, name: str, kind: ColumnType, closed: bool = Fa
     return ANY
 
 
+def required_values(condition: Predicate, column: str) -> set[Value] | None:
+    """All that the column can hold, NULL apart, where the condition is true. None for anything."""
+    match condition:
+        case Compare(name, Operator.EQUAL, value) if name == column:
+            return {value}
+        case In(name, values) if name == column:
+            return set(values)
+        case IsNull(name) if name == column:
+            return set()
+        case AllOf(parts) | AnyOf(parts):
+            sets = [each for p in parts if (each := required_values(p, column)) is not None]
+            if isinstance(condition, AllOf):
+                return set.intersection(*sets) if sets else None
+            return set().union(*sets) if len(sets) == len(parts) else None
+    return None
+
+
 def span_of_call(call: Call, spans: list[Span]) -> Span:
     """From those of its arguments. Rounding never reverses an order, so the ends decide."""
     function = call.function

@@ -270,7 +270,7 @@ def _months(times: Array) -> Array:
     return (times // DAY).view("M8[D]").astype("M8[M]").view(np.int64)
 
 
-def _truncated(unit: str, times: Array) -> Array:
+def _truncated(unit: str, times: Array) -> Any:
     if unit in SPANS:
         return times // SPANS[unit] * SPANS[unit]
     if unit == "week":
@@ -281,7 +281,7 @@ def _truncated(unit: str, times: Array) -> Array:
     return firsts.view(np.int64) * DAY
 
 
-def _part(function: Function, times: Array) -> Array:
+def _part(function: Function, times: Array) -> Any:
     if function in (Function.WEEK, Function.ISOYEAR):
         # A week belongs to the year of its Thursday.
         times = _truncated("week", times) + 3 * DAY

@@ -42,10 +42,10 @@ _FIRST_ROWS = 5000
 
 #: Nanoseconds for each row, for a function of numbers or dates. Any other takes `_EACH_ARGUMENT`.
 _FUNCTIONS = {
-    **dict.fromkeys(functions("+ - ABS FLOOR CEIL"), 20),
-    **dict.fromkeys(functions("* /"), 30),
+    **dict.fromkeys(functions("+ - ABS"), 25),
+    **dict.fromkeys(functions("* / FLOOR CEIL"), 30),
     **dict.fromkeys(functions("// % ROUND"), 60),
-    **dict.fromkeys((*DATE_PARTS, Function.DATE_TRUNC), 120),
+    **dict.fromkeys((*DATE_PARTS, Function.DATE_TRUNC), 160),
 }
 _EACH_ARGUMENT = 20
 
@@ -186,9 +186,10 @@ def _add_text_function(total: Price, call: Call, longest: int, others: list[int]
         elif cut.start < 0:
             longest = kept = min(longest, -cut.start)
     elif function in TRIMS:
-        each_character = 40
+        each_character = 66 + sum(others)
     elif function is not Function.NULLIF:
         each_character = 20
+        total.add(row=350 * _NS)
     total.add(row=(200 + 100 * len(others) + longest * each_character) * _NS)
     return kept
 

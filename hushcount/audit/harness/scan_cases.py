@@ -14,9 +14,12 @@ from typing import TypeAlias
 import duckdb
 import numpy as np
 
+from hushcount.audit.harness.expression_cases import chain
 from mpc.errors import InputError
 from mpc.privacy.window import RING, Window
+from mpc.query.expression import Call, Constant, Derived, Expression, Function, Source
 from mpc.query.predicate import (
+    MAX_NODES,
     AnyOf,
     Compare,
     CompareColumns,
@@ -44,9 +47,12 @@ ALPHABETS = {
     "emoji": "😀😁",
     "mixed": "aé的😀",
     "mostly emoji": "a的😀😁😂😃",
+    "spaces": " \u200a\u3000",
     "many": "".join(map(chr, range(0x10400, 0x10C00))),
 }
 SHAPES = ("random", "common prefix", "ragged")
+#: Of numbers and dates: tiny numbers are denormal, and huge ones overflow.
+SIZES = ("usual", "tiny", "huge", "any")
 TESTS = ("null", "compare", "columns", "list", "like", "ilike", "affix", "lookup", "number", "raw")
 
 #: Is given each piece of work that a daemon would hold, and the seconds that it would hold it for.
@@ -62,6 +68,20 @@ _FROM_NUMBER = {
     ColumnType.DATE: "DATE '2000-01-01' + {}::INTEGER",
     ColumnType.TIMESTAMP: "TIMESTAMP '2000-01-01' + to_seconds({})",
     ColumnType.BOOLEAN: "{} % 2 = 1",
+}
+_SIGN, _RANDOM = "(1 - 2 * ({} % 2))", "(hash({}) >> 1)::BIGINT"
+_OF_SIZE = {
+    (ColumnType.INTEGER, "huge"): f"{_SIGN} * (9223372036854775807 - {{}})",
+    (ColumnType.INTEGER, "any"): f"{_SIGN} * ({_RANDOM} >> ({{}} // 2 % 64))",
+    (ColumnType.NUMBER, "tiny"): f"{_SIGN} * 1e-320 * ({{}} + 1)",
+    (ColumnType.NUMBER, "huge"): f"{_SIGN} * 1e308 / (1 + {{}} * 1e-6)",
+    (ColumnType.NUMBER, "any"): f"{_SIGN} * 1.3 * pow(2, {_RANDOM} % 2096 - 1073)",
+    (ColumnType.DATE, "tiny"): "DATE '0001-01-01' + ({} % 400)::INTEGER",
+    (ColumnType.DATE, "huge"): "DATE '9999-12-31' - ({} % 400)::INTEGER",
+    (ColumnType.DATE, "any"): f"DATE '0001-01-01' + ({_RANDOM} % 3652059)::INTEGER",
+    (ColumnType.TIMESTAMP, "any"): (
+        f"TIMESTAMP '0001-01-01' + to_microseconds({_RANDOM} % 315537897600000000)"
+    ),
 }
 
 
@@ -85,6 +105,7 @@ class Table:
     values: int = _VALUES
     #: A store of format 1 has none.
     has_digests: bool = True
+    sizes: str = "usual"
 
     @property
     def timing(self) -> Timing:
@@ -114,7 +135,7 @@ class Table:
         return StoreInfo("made up", self.rows, self.people, ("id",), self.columns, text_key=key)
 
     def value(self, number: int) -> Value:
-        """The first few thousand are in the table."""
+        """The first few thousand are in the table, if its sizes are the usual ones."""
         match self.kind:
             case ColumnType.TEXT:
                 text = _texts(self.alphabet, self.shape, self.characters, 0)[number % _VALUES]
@@ -136,7 +157,9 @@ class Table:
         for n in range(self.width):
             mixed = f"(i * 2654435761 + {n})" if self.values >= self.rows else f"hash(i, {n})"
             number = f"({mixed} % {count})::BIGINT"
-            value = _FROM_NUMBER[self.kind].replace("{}", number)
+            value = _OF_SIZE.get((self.kind, self.sizes), _FROM_NUMBER[self.kind]).replace(
+                "{}", number
+            )
             is_known = f"hash(i + {self.rows * (n + 1)}) % 100 >= {self.missing_percent}"
             cells.append(f"CASE WHEN {is_known} THEN {value} END")
             if self.kind is ColumnType.TEXT:
@@ -182,6 +205,24 @@ class Clause:
     runs: int = 2
     blanks: int = 0
     seed: int = 0
+    #: With one, each test is of a different expression, which applies it so many times.
+    function: str = ""
+    depth: int = 1
+
+    def subject(self, table: Table, n: int) -> tuple[str, Table]:
+        """What the n-th test takes, and a table whose values are of its type."""
+        if not self.function:
+            return f"x{n % table.width}", table
+        one, other = (Source(f"x{at % table.width}", table.kind) for at in (n, n + 1))
+        column: Expression = one
+        if n >= table.width:
+            column = Call(Function.NULLIF, (one, Constant(_cut(table.value(n), 12))))
+        call = chain(self.function, self.depth, column, other, ALPHABETS[table.alphabet], self.seed)
+        return Derived(call), replace(table, kind=call.kind)
+
+    def __str__(self) -> str:
+        applied = f", of {self.depth} of {self.function}" * bool(self.function)
+        return f"{self.count} of '{self.test}', size {self.size:,}{applied}"
 
 
 @dataclass(frozen=True)
@@ -200,17 +241,20 @@ class Case:
         held = f"{table.width} {table.kind} column{'s' * (table.width > 1)}"
         if table.kind is ColumnType.TEXT:
             held += f" of {table.characters:,} characters ({table.alphabet}, {table.shape})"
+        elif table.sizes != "usual":
+            held += f" ({table.sizes} values)"
         return f"{self.words}, on {table.rows:,} rows with {held}"
 
     @property
     def words(self) -> str:
-        tests = (f"{c.count} of '{c.test}', size {c.size:,}" for c in self.clauses)
+        tests = map(str, self.clauses)
         return (" and ".join(tests) or "no test") + ", without points" * (not self.with_points)
 
     @property
     def sort(self) -> object:
         """The search keeps the best case of each."""
-        return tuple(c.test for c in self.clauses[:1]), self.table.kind is ColumnType.TEXT
+        sorts = tuple(c.function or c.test for c in self.clauses[:1])
+        return sorts, self.table.kind is ColumnType.TEXT
 
     @property
     def window(self) -> Window:
@@ -250,12 +294,12 @@ class Case:
     def _scan_of(self, clauses: tuple[Clause, ...]) -> Scan:
         tests: list[Predicate] = []
         lookups, numbers, raw = [], [], []
-        table = self.table
         for clause in clauses:
             rng = random.Random(clause.seed)  # noqa: S311
+            most = MAX_NODES // (1 + 2 * clause.depth * bool(clause.function))
             # Far past every limit, so not worth building.
-            for n in range(min(clause.count, 20_000 // clause.size + 1)):
-                column = f"x{n % table.width}"
+            for n in range(min(clause.count, 20_000 // clause.size + 1, most)):
+                column, table = clause.subject(self.table, n)
                 if clause.test == "lookup":
                     lookups.append(Lookup(column, _listed(table, clause, n)))
                 elif clause.test == "number" and table.kind in _SUMMABLE:
@@ -274,7 +318,8 @@ _SUMMABLE = (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN)
 def _smaller(clause: Clause) -> Clause:
     if clause.count > 1:
         return replace(clause, count=clause.count * 3 // 4)
-    return replace(clause, size=max(clause.size * 3 // 4, 1), blanks=clause.blanks * 3 // 4)
+    size, depth = (max(each * 3 // 4, 1) for each in (clause.size, clause.depth))
+    return replace(clause, size=size, depth=depth, blanks=clause.blanks * 3 // 4)
 
 
 def _test(table: Table, clause: Clause, column: str, n: int, rng: random.Random) -> Predicate:
@@ -282,11 +327,12 @@ def _test(table: Table, clause: Clause, column: str, n: int, rng: random.Random)
     if clause.test == "null":
         return Not(IsNull(column)) if clause.seed % 2 else IsNull(column)
     if clause.test == "columns":
-        return CompareColumns(column, operator, f"x{rng.randrange(table.width)}")
+        other = column if clause.function else f"x{rng.randrange(table.width)}"
+        return CompareColumns(column, operator, other)
     if clause.test == "list":
         return In(column, _listed(table, clause, n))
     if clause.test == "compare" or table.kind is not ColumnType.TEXT:
-        return Compare(column, operator, _cut(table.value(n), clause))
+        return Compare(column, operator, _cut(table.value(n), clause.length))
     letters = ALPHABETS[table.alphabet]
     if clause.test == "affix":
         # Nearly matches, at every place.
@@ -307,11 +353,11 @@ def _wildcards(clause: Clause) -> Iterator[str]:
 
 def _listed(table: Table, clause: Clause, n: int) -> tuple[Value, ...]:
     numbers = range(n * clause.size, (n + 1) * clause.size)
-    return tuple(dict.fromkeys(_cut(table.value(number), clause) for number in numbers))
+    return tuple(dict.fromkeys(_cut(table.value(number), clause.length) for number in numbers))
 
 
-def _cut(value: Value, clause: Clause) -> Value:
-    return value[-clause.length :] if isinstance(value, str) else value
+def _cut(value: Value, length: int) -> Value:
+    return value[-length:] if isinstance(value, str) else value
 
 
 @lru_cache(maxsize=8)

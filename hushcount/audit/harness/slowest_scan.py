@@ -12,7 +12,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
 
-from hushcount.audit.harness.scan_cases import ALPHABETS, SHAPES, TESTS, Case, Clause, Table
+from hushcount.audit.harness.expression_cases import FUNCTIONS
+from hushcount.audit.harness.scan_cases import ALPHABETS, SHAPES, SIZES, TESTS, Case, Clause, Table
 from hushcount.audit.harness.task_cases import PLACES, DrawsCase, TableCase, ValuesCase
 from mpc.errors import InputError, ProtocolError
 from mpc.query.schema import ColumnType
@@ -66,7 +67,34 @@ TASKS = (
     ValuesCase(replace(_PREFIXED, people=2000, usual_rows=5, most_rows=5, values=10**4), rows=5),
     DrawsCase(_INTEGERS),
 )
-KNOWN = (*SCANS, *TASKS)
+_WIDE = replace(_INTEGERS, most_rows=100_000, sizes="any", missing_percent=10, width=2)
+_NUMBERS, _DATES = (replace(_WIDE, kind=kind) for kind in (ColumnType.NUMBER, ColumnType.DATE))
+
+
+def _applying(
+    table: Table, function: str, depth: int = 8, count: int = 2, test: str = "null"
+) -> Case:
+    return Case(table, (Clause(test, count, function=function, depth=depth),), with_points=False)
+
+
+EXPRESSIONS = (
+    _applying(replace(_WIDE, sizes="huge"), "*"),
+    _applying(_WIDE, "//"),
+    _applying(replace(_NUMBERS, sizes="tiny"), "/"),
+    _applying(_NUMBERS, "ROUND"),
+    _applying(replace(_NUMBERS, missing_percent=50), "LEAST"),
+    _applying(replace(_WIDE, missing_percent=100), "+", test="compare"),
+    _applying(_DATES, "WEEK", 4),
+    _applying(replace(_INTEGERS, most_rows=1), "ABS", 1, 999),
+    _applying(Table(alphabet="many", most_rows=4000), "UPPER"),
+    _applying(Table(most_rows=4000), "TRIM", 1, 4),
+    _applying(Table(alphabet="mostly emoji", most_rows=4000), "LEFT", test="like"),
+    _applying(Table(characters=4, alphabet="mixed", missing_percent=50), "COALESCE", test="list"),
+    TableCase(_ONE_HEAVY, rows=10, groups=100, sums=3, counts_filtered=True),
+    TableCase(_NUMBERS, groups=24, sums=3, is_filtered=True, function="FLOOR"),
+    ValuesCase(Table(values=10**6), function="LOWER"),
+)
+KNOWN = (*SCANS, *TASKS, *EXPRESSIONS)
 
 _TABLE_CHOICES: dict[str, Sequence[Any]] = {
     "people": (100, 200, 2000, 16_384, 65_000, 2**17, 300_000),
@@ -77,12 +105,15 @@ _TABLE_CHOICES: dict[str, Sequence[Any]] = {
     "shape": SHAPES,
     "kind": [*ColumnType, *[ColumnType.TEXT] * 4],
     "width": (1, 2, 8, 9, 40, 300, 1000),
-    "missing_percent": (0, 1, 10, 50),
+    "missing_percent": (0, 1, 10, 50, 100),
+    "sizes": SIZES,
     "unread": (0, 1, 1000),
     "values": (2, 100, 4096, 10_000, 10**6),
     "has_digests": (True, True, False),
 }
 _EITHER, _ONE_IN, _ROWS = (False, True), (1, 2, 10, 100), (1, 2, 10, 100, 10**6)
+#: Half of the choices are of no function.
+_FUNCTIONS = (*FUNCTIONS, *[""] * len(FUNCTIONS))
 _CASE_CHOICES: dict[type[Case], dict[str, Sequence[Any]]] = {
     Case: {"one_in": _ONE_IN, "is_split": _EITHER, "with_points": _EITHER},
     TableCase: {
@@ -102,8 +133,16 @@ _CASE_CHOICES: dict[type[Case], dict[str, Sequence[Any]]] = {
         "measure": (MeasureKind.SUM, MeasureKind.AVG),
         "sums_cases": _EITHER,
         "decimals": (0, 2, -160, 300),
+        "is_filtered": _EITHER,
+        "counts_filtered": _EITHER,
+        "function": _FUNCTIONS,
     },
-    ValuesCase: {"one_in": _ONE_IN, "rows": _ROWS, "epsilon": (0.001, 1.0, 1000.0)},
+    ValuesCase: {
+        "one_in": _ONE_IN,
+        "rows": _ROWS,
+        "epsilon": (0.001, 1.0, 1000.0),
+        "function": _FUNCTIONS,
+    },
     DrawsCase: {"cells": (1, 10, 100, 10_000), "scale": (1e-3, 0.3, 1.0, 33.3, 1e6 / 7, 2**50 / 3)},
 }
 _CLAUSE_CHOICES: dict[str, Sequence[Any]] = {
@@ -114,9 +153,11 @@ _CLAUSE_CHOICES: dict[str, Sequence[Any]] = {
     "runs": (0, 1, 2, 10),
     "blanks": (0, 1, 10),
     "seed": range(1000),
+    "function": _FUNCTIONS,
+    "depth": (1, 2, 8, 19),
 }
 #: The best cases so far, which the next ones come from.
-_PARENTS = 28
+_PARENTS = 60
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import numpy as np
 
 from hushcount.audit.harness.patches import applied, swap
 from hushcount.audit.harness.questions import COUNT, plan_for
-from hushcount.audit.harness.scan_cases import Case, Hold
+from hushcount.audit.harness.scan_cases import Case, Clause, Hold
 from mpc.engines.shares import product
 from mpc.engines.shares.alignment import Slots
 from mpc.engines.shares.memory import check_read
@@ -36,6 +36,7 @@ from mpc.query.requests import (
     CaseAmount,
     ColumnAmount,
     Grouping,
+    PeopleAmount,
     TableRequest,
     ValuesRequest,
 )
@@ -79,16 +80,22 @@ class TableCase(Case):
     measure: MeasureKind = MeasureKind.SUM
     sums_cases: bool = False
     decimals: int = 0
+    #: Whether each sum has a FILTER, or else each is a count with one.
+    is_filtered: bool = False
+    counts_filtered: bool = False
+    #: Applied to each grouped or summed column.
+    function: str = ""
 
     @property
     def sort(self) -> object:
-        return "table", bool(self.sums), self.groups > 1, self.rows > 1
+        return "table", bool(self.sums), self.groups > 1, self.rows > 1, self.counts_filtered
 
     @property
     def words(self) -> str:
         return (
             f"a table ({self.place}, R = {self.rows:,}, {self.groups:,} groups, {self.sums} of "
-            f"{self.measure}) with {super().words}"
+            f"{'filtered count' if self.counts_filtered else self.measure}"
+            f"{f', by {self.function}' * bool(self.function)}) with {super().words}"
         )
 
     def work(self, snapshot: Snapshot, hold: Hold) -> None:
@@ -120,6 +127,8 @@ class TableCase(Case):
         )
         summed = _OTHER if self.place == "later" else _OWN
         measures = (Measure(self.measure, summed, -1000, 1000),) * self.sums
+        if self.counts_filtered:
+            measures = (Measure(MeasureKind.SUM, summed, 0, 1),) * self.sums
         if self.has_count or not measures:
             measures = (COUNT, *measures[:9])
         is_placed = self.spread and self.place != "alone"
@@ -128,21 +137,26 @@ class TableCase(Case):
 
     def _request(self) -> TableRequest:
         table, conditions = self.table, (*self.scan().conditions, EVERYONE)
+        applied_to, every = Clause("raw", function=self.function).subject, len(conditions) - 1
         named = tuple(islice(cycle(range(len(conditions))), self.branches))
         # The first atom holds of every row, so that every row goes through all the work.
-        atoms = [Atom((len(conditions) - 1,)), *[Atom(named)] * (self.atoms - 1)]
+        atoms = [Atom((every,)), *[Atom(named)] * (self.atoms - 1)]
         atoms += [Atom(named, of_person=True)] * self.person_atoms
         groupings: list[Grouping] = [ByCase(named, (0,) * (len(named) + 1))] * self.cases
         if self.groups > 1:
-            keys = tuple(dict.fromkeys(map(table.value, range(self.groups - 1))))
-            groupings.append(ByColumn("x0", keys, has_null=False))
+            column, like = applied_to(table, 0)
+            keys = tuple(dict.fromkeys(map(like.value, range(self.groups - 1))))
+            groupings.append(ByColumn(column, keys, has_null=False))
         amounts: list[Amount] = []
         for n in range(0 if self.place == "later" else min(self.sums, 10 - self.has_count)):
-            if self.sums_cases or table.kind not in SUMMABLE:
+            column, like = applied_to(table, n)
+            if self.counts_filtered:
+                amounts.append(PeopleAmount(every))
+            elif self.sums_cases or like.kind not in SUMMABLE:
                 amounts.append(CaseAmount(named, tuple(range(len(named) + 1))))
             else:
-                decimals = self.decimals * (table.kind is ColumnType.NUMBER)
-                amounts.append(ColumnAmount(f"x{n % table.width}", decimals))
+                decimals = self.decimals * (like.kind is ColumnType.NUMBER)
+                amounts.append(ColumnAmount(column, decimals, every if self.is_filtered else None))
         outer = 0 if self.is_outer else None
         return TableRequest(conditions, tuple(atoms), tuple(groupings), tuple(amounts), outer)
 
@@ -153,6 +167,8 @@ class ValuesCase(Case):
 
     rows: int = 1
     epsilon: float = 1.0
+    #: Applied to the column.
+    function: str = ""
 
     @property
     def sort(self) -> object:
@@ -160,15 +176,17 @@ class ValuesCase(Case):
 
     @property
     def words(self) -> str:
-        return f"finding among {self.table.values:,} values (R = {self.rows:,})"
+        applied = f" of {self.function}" * bool(self.function)
+        return f"finding among {self.table.values:,} values{applied} (R = {self.rows:,})"
 
     def work(self, snapshot: Snapshot, hold: Hold) -> None:
         plan = replace(plan_for(ValuesTask((_OWN,)), self.epsilon, 0.1), window=self.window)
         session = _unopened(ValuesSession, plan, hold)
-        session._request = ValuesRequest(("x0",), self.rows)
+        column, _ = Clause("raw", function=self.function).subject(self.table, 0)
+        session._request = ValuesRequest((column,), self.rows)
         people = most_people(self.table.people, plan.window)
         session._threshold = Threshold.costing(plan.cost, self.rows, people)
-        session._values(_source(self, snapshot), "x0")
+        session._values(_source(self, snapshot), column)
 
 
 @dataclass(frozen=True)
