@@ -114,6 +114,12 @@ def test_published_keys_cost_nothing_to_find(analyst):
     assert table.types["band"] == "integer"
 
 
+def test_the_dictionary_narrows_what_a_function_alone_allows(analyst):
+    for name, keys in (("a", [0, 1, None, "(other)"]), ("b", [-1, 0, 1, None])):
+        table = analyst.ask(f"SELECT age % 2, COUNT(*) FROM {name} GROUP BY 1")
+        assert [key for (key,) in estimates(table)] == keys
+
+
 def test_other_keys_are_found_once(analyst):
     text = "SELECT UPPER(ward), COUNT(*) FROM b GROUP BY 1"
     assert "finding values" in analyst.plan(text, epsilon=5000).division

@@ -4,10 +4,12 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import pytest
+from typer.testing import CliRunner
 
+from hushcount.cli import app
 from mpc.errors import InputError
 from providers.queries.provider import Provider
-from tests.support.sites import GENEROUS, Site, command
+from tests.support.sites import GENEROUS, Site
 
 PEOPLE = "given,family,street,x\nann,lee,elm,1\nbo,lee,{},1\ncy,ray,{},1\n"
 IDS = {
@@ -28,7 +30,7 @@ def site(tmp_path_factory):
             site.folders[name].store_path.unlink()
             flags = [each for column in ids for each in ("--id", column)]
             flags += ["--drop", "street", "--dir", site.folders[name].path]
-            assert command("load", path, *flags).returncode == 0
+            assert CliRunner().invoke(app, ["load", *map(str, (path, *flags))]).exit_code == 0
         yield site.host()
 
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from mpc.errors import InputError
 from mpc.query.expression import (
     DATE_PARTS,
+    MAX_CONSTANT_LENGTH,
     MAX_TRIMMED,
     TRIMS,
     UNITS,
@@ -45,7 +46,9 @@ def _applied(
     rest: tuple[Expression, ...] = ()
     if function is Function.DATE_TRUNC:
         return Call(function, (Constant(UNITS[seed % len(UNITS)]), value))
-    if function in functions("+ - * / // % COALESCE NULLIF LEAST GREATEST"):
+    if function is Function.COALESCE and value.kind is ColumnType.TEXT and seed % 2:
+        rest = (Constant((letters * MAX_CONSTANT_LENGTH)[:MAX_CONSTANT_LENGTH]),)
+    elif function in functions("+ - * / // % COALESCE NULLIF LEAST GREATEST"):
         is_days = value.kind is ColumnType.DATE and function is Function.ADD
         is_number = value.kind in (ColumnType.INTEGER, ColumnType.NUMBER)
         rest = (Constant(3) if is_days or (is_number and seed % 2) else other,)
