@@ -46,6 +46,18 @@ CREATE TABLE charges (
 COMMIT;
 """
 
+_NEXT_STEPS = {
+    sqlite3.SQLITE_FULL: "check the disk",
+    sqlite3.SQLITE_IOERR: "check the disk",
+    sqlite3.SQLITE_BUSY: "stop the other program that has the ledger locked",
+    sqlite3.SQLITE_READONLY: "check the owner and mode of the ledger and its folder",
+    sqlite3.SQLITE_CANTOPEN: "check the owner and mode of the ledger and its folder",
+    sqlite3.SQLITE_PERM: "check the owner and mode of the ledger and its folder",
+    sqlite3.SQLITE_NOMEM: "free some memory",
+    sqlite3.SQLITE_CORRUPT: "restore the ledger from a backup",
+    sqlite3.SQLITE_NOTADB: "restore the ledger from a backup",
+}
+
 
 @dataclass(frozen=True)
 class Charge:
@@ -68,8 +80,16 @@ def create_ledger(path: Path) -> None:
             raise
     except FileExistsError:
         raise InputError(f"{path} exists, and a ledger is never replaced.") from None
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(f"cannot make {path}: {error}. Check the folder and the disk.") from None
+    except OSError as error:
+        raise InputError(f"cannot make {path}: {error.strerror}. Check the folder.") from None
+    except sqlite3.Error as error:
+        raise InputError(f"cannot make {path}: {error}. You must {next_step(error)}.") from None
+
+
+def next_step(error: sqlite3.Error) -> str:
+    """What an operator must do, by the cause that SQLite gave."""
+    unknown = f"run `hushcount doctor`, and report this fault under SQLite {sqlite3.sqlite_version}"
+    return _NEXT_STEPS.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, unknown)
 
 
 class Ledger:
@@ -107,13 +127,18 @@ class Ledger:
     def settle(self, charge: Charge, spent: Cost) -> None:
         """Lower a charge to what its query released. Only the first call counts."""
         with self._transaction("IMMEDIATE"):
-            changed = self._database.execute(
-                "UPDATE charges SET epsilon = ?, delta = ?, settled = 1 "
-                "WHERE query_id = ? AND NOT settled RETURNING at, placement",
-                (str(spent.epsilon), str(spent.delta), charge.query_id),
+            # The transaction holds the write lock, so nothing comes between the two statements.
+            found = self._database.execute(
+                "SELECT at, placement FROM charges WHERE query_id = ? AND NOT settled",
+                (charge.query_id,),
             ).fetchall()
-            if changed and changed[0][0] >= self._since:
-                where = (charge.analyst, changed[0][1], charge.window)
+            self._database.execute(
+                "UPDATE charges SET epsilon = ?, delta = ?, settled = 1 "
+                "WHERE query_id = ? AND NOT settled",
+                (str(spent.epsilon), str(spent.delta), charge.query_id),
+            )
+            if found and found[0][0] >= self._since:
+                where = (charge.analyst, found[0][1], charge.window)
                 self._spending.add(*where, spent - charge.cost)
                 if not spent.epsilon:
                     self._asked.add(*where, Cost(-charge.cost.epsilon))
@@ -198,7 +223,7 @@ class Ledger:
                 self._version = None
                 raise UnavailableError(
                     f"its ledger cannot be used ({error}), so it releases nothing. Its operator "
-                    "must check the disk."
+                    f"must {next_step(error)}."
                 ) from None
             finally:
                 with suppress(sqlite3.Error):
@@ -233,7 +258,7 @@ def _opened(path: Path) -> sqlite3.Connection:
             "it from a backup, or accept that with `hushcount budget --new-ledger`."
         )
     try:
-        database = sqlite3.connect(path, 10, isolation_level=None, check_same_thread=False)
+        database = sqlite3.connect(path, timeout=10, isolation_level=None, check_same_thread=False)
         try:
             if database.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
                 raise InputError("it is not a hushcount ledger")
@@ -246,7 +271,11 @@ def _opened(path: Path) -> sqlite3.Connection:
         except BaseException:
             database.close()
             raise
-    except (InputError, sqlite3.Error) as error:
+    except sqlite3.Error as error:
+        raise InputError(
+            f"cannot use the ledger {path}: {error}. You must {next_step(error)}."
+        ) from None
+    except InputError as error:
         raise InputError(
             f"cannot use the ledger {path}: {error}. Check it, or restore it from a backup."
         ) from None

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coordinator.accuracy.windows import least_asked
-from mpc.errors import BudgetError, InputError, ProtocolError
+from mpc.errors import BudgetError, InputError, ProtocolError, UnavailableError
 from mpc.messages.codec import Description
 from mpc.privacy.noise import Cost
 from mpc.privacy.ring_map import RingMap
@@ -218,3 +218,19 @@ def test_any_of_billions_of_windows_can_be_chosen():
     starts = {least_asked(1000, [fresh], 1, 1e-9).start for _ in range(20)}
     assert len(starts) == 20
     assert all(start % 1000 == 0 for start in starts)
+
+
+@pytest.mark.parametrize(
+    ("fault", "next_step"),
+    [
+        ("PRAGMA max_page_count = 1", "check the disk"),
+        ("PRAGMA query_only = ON", "owner and mode"),
+        ("ALTER TABLE charges RENAME TO other", "report this fault"),
+    ],
+)
+def test_only_the_disks_own_faults_are_blamed_on_it(path, fault, next_step):
+    ledger = Ledger(path, Budget())
+    ledger._database.execute(fault)
+    with pytest.raises(UnavailableError, match=next_step) as raised:
+        ledger.charge(charge(1, placement="long" * 10_000))
+    assert ("disk" in str(raised.value)) == ("disk" in next_step)
