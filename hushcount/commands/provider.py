@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hushcount.commands.flags import Dir, Json
-from hushcount.output.terminal import emit_json, say, table
+from hushcount.output.terminal import emit_json, note, say, table
+from mpc.errors import InputError
 
 if TYPE_CHECKING:
+    from hushcount.party.folder import Folder
     from mpc.privacy.noise import Cost
     from mpc.privacy.ring_map import RingMap
+    from providers.accounts.ledger import Ledger
 
 
 def serve(
@@ -48,7 +51,7 @@ def budget(
         bool,
         typer.Option(
             "--new-ledger",
-            help="Start an empty ledger where one was lost. Past spending is lost too.",
+            help="Make a ledger where one was lost, with the charges that the audit log shows.",
         ),
     ] = False,
     people_moved: Annotated[
@@ -58,33 +61,47 @@ def budget(
             help="Say that people have new IDs, so the highest spending counts against everyone.",
         ),
     ] = False,
+    write_off: Annotated[
+        str | None,
+        typer.Option(
+            metavar="EPSILON[,DELTA]",
+            help="Count this much, or `all`, as spent on everyone: for spending with no record.",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Show this provider's own ledger: what has been spent, and by whom."""
-    from contextlib import closing
     from datetime import UTC, datetime
 
+    from hushcount.party import records
     from hushcount.party.folder import Folder
     from hushcount.party.hosting import current_placement
-    from providers.accounts.ledger import Ledger, create_ledger
 
     folder = Folder(directory)
     me, policy = folder.as_provider(), folder.policy().budget
+    lost = None if write_off is None else records.amount_to_write_off(write_off, policy)
     if new_ledger:
-        create_ledger(folder.ledger_path)
+        _make_ledger(folder)
     placement = current_placement(folder, me.federation)
-    with closing(Ledger(folder.ledger_path, policy)) as ledger:
+    with records.opened_ledger(folder, policy) as ledger:
         if people_moved:
-            ledger.note_that_people_moved()
-        queries = ledger.queries()
+            records.note_that_people_moved(folder, ledger)
+        if lost is not None:
+            records.write_off(folder, ledger, lost)
+        _count_arrears(folder, ledger)
+        queries, written_off = ledger.queries(), ledger.written_off()
         total = _account(policy.total, ledger.spent(None, placement), sum(queries.values()))
         analysts = {
             name: _account(policy.of(name), ledger.spent(name, placement), queries.get(name, 0))
             for name in sorted({*me.federation.analysts, *queries})
         }
+    for account in analysts.values():
+        for key in ("epsilon_left", "delta_left"):
+            account[key] = min(account[key], total[key])
     since = policy.period_start(datetime.now(UTC))
     if as_json:
         period = {"renew": policy.renew, "since": since and since.isoformat()}
+        total["epsilon_written_off"] = float(written_off.epsilon)
         emit_json({"provider": me.name, **total, **period, "analysts": analysts})
         return
     period_text = (
@@ -105,6 +122,44 @@ def budget(
         )
         rows.append((name, f"{account['queries']:,}", *(f"{account[key]:.4g}" for key in keys)))
     say(table(rows))
+    if written_off.epsilon:
+        say(f"\nEvery row includes ε = {float(written_off.epsilon):.4g} that was written off.")
+
+
+def _make_ledger(folder: "Folder") -> None:
+    from hushcount.party.records import Records, bring_level, opened_ledger, record
+    from providers.accounts.ledger import create_ledger
+    from providers.server.daemon import sole_use
+
+    if folder.ledger_path.exists():
+        raise InputError(f"{folder.ledger_path} exists, and a ledger is never replaced.")
+    with sole_use(folder.lock_path):
+        known = Records(folder)
+        record(folder, "new_ledger", "budget")
+        create_ledger(folder.ledger_path)
+        with opened_ledger(folder) as ledger:
+            carried = bring_level(folder, known, ledger, "budget")
+    note(
+        f"warning: {carried or 'the audit log shows no charges, so the new ledger is empty.'} "
+        "Spending that no log here shows is forgotten: allow for it with --write-off."
+    )
+
+
+def _count_arrears(folder: "Folder", ledger: "Ledger") -> None:
+    """Only in memory: a daemon may be running, or starting, and the file is its to bring level."""
+    from hushcount.party.hosting import is_served
+    from hushcount.party.records import Records
+
+    known = Records(folder)
+    if arrears := known.arrears(ledger, under_way=is_served(folder)):
+        ledger.detach()
+        known.level(ledger, arrears)
+        note(
+            f"warning: the ledger is older than the audit log, and lacks {arrears}. These figures "
+            "include that, and the daemon carries it over when it next starts."
+        )
+    if gap := known.gap():
+        note(f"warning: {gap}")
 
 
 def _account(cap: "Cost", spent: "RingMap[Cost]", queries: int) -> dict[str, Any]:

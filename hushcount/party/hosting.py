@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import fcntl
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
+from hushcount.party import changes
 from hushcount.party.folder import Folder
+from hushcount.party.records import Records, bring_level, opened_ledger
+from hushcount.party.remnants import doubt_about_policy
 from mpc.crypto.workers import Workers
 from mpc.errors import InputError
 from mpc.parties.federation import Federation
 from providers.accounts.audit_log import AuditLog
 from providers.accounts.ledger import Ledger
 from providers.accounts.spending import placement_of
-from providers.queries.provider import Provider
+from providers.policy import Policy
+from providers.queries.provider import Provider, log
 from providers.server.daemon import sole_use
 from providers.shares.alignments import Alignments
 from providers.store.layout import placement
@@ -24,14 +29,44 @@ def opened(folder: Folder) -> Iterator[Provider]:
     me, policy = folder.as_provider(), folder.policy()
     with ExitStack() as stack:
         stack.enter_context(sole_use(folder.lock_path))
-        ledger = stack.enter_context(closing(Ledger(folder.ledger_path, policy.budget)))
+        ledger = stack.enter_context(opened_ledger(folder, policy.budget))
         store = stack.enter_context(closing(Store(folder.store_path)))
+        _square_records(folder, me.federation, policy, ledger, store)
         workers = stack.enter_context(folder.workers()) or stack.enter_context(
             closing(Workers.threads(policy.daemon.threads))
         )
         room = int(policy.limits.alignment_megabytes * 1e6)
         alignments = Alignments(folder.alignments_path, me.federation, room, policy.allow.exact)
         yield Provider(me, policy, store, ledger, AuditLog(folder.log_path), workers, alignments)
+
+
+def _square_records(
+    folder: Folder, federation: Federation, policy: Policy, ledger: Ledger, store: Store
+) -> None:
+    """The ledger learns what the log knows, and the log what has changed since the last start."""
+    records, doubt = Records(folder), None
+    if changes.last_served(records, "policy") is None:
+        doubt = doubt_about_policy(folder, ledger.last_charged())
+        # With a log, the folder may be whole, and only have been copied since release 0.2 ran.
+        if doubt and records.latest("asked") is None:
+            raise InputError(doubt)
+    for warning in filter(None, (doubt, bring_level(folder, records, ledger, changes.DAEMON))):
+        log.warning("%s", warning)
+    changed = changes.record_start(folder, records, federation, policy, store.snapshot().info)
+    for warning in filter(None, (changed, records.gap())):
+        log.warning("%s", warning)
+
+
+def is_served(folder: Folder) -> bool:
+    """Whether a daemon is running on this folder."""
+    try:
+        with folder.lock_path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except FileNotFoundError:
+        pass
+    return False
 
 
 def current_placement(folder: Folder, federation: Federation) -> str:

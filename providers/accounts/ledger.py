@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from mpc.errors import BudgetError, InputError, ProtocolError, UnavailableError
 from mpc.parties.documents import check_format
@@ -46,6 +47,13 @@ CREATE TABLE charges (
 COMMIT;
 """
 
+#: Stands for the analyst in a charge that counts against every analyst. No party can be so named.
+EVERYONE = "(written off)"
+
+_REUSED = "this query ID has been used before. Start a new query."
+_OVERSPENT = "its privacy budget for these people has"
+_UNUSABLE = "its ledger cannot be used"
+
 _NEXT_STEPS = {
     sqlite3.SQLITE_FULL: "check the disk",
     sqlite3.SQLITE_IOERR: "check the disk",
@@ -67,6 +75,32 @@ class Charge:
     placement: str
     window: Window
     cost: Cost
+
+
+class Late(NamedTuple):
+    """A charge that was made without this ledger, at some time from `earliest` to `latest`."""
+
+    charge: Charge
+    earliest: float
+    latest: float
+    asked_epsilon: Fraction
+
+
+class Move(NamedTuple):
+    """People were given new IDs. The `mark` sets the placements before it apart."""
+
+    at: float
+    mark: str
+
+    @classmethod
+    def at_time(cls, time: str) -> Move:
+        # The log cuts its times to the millisecond.
+        return cls(datetime.fromisoformat(time).timestamp() + 0.001, f"<{time}")
+
+
+def is_ledgers_refusal(reason: str) -> bool:
+    """Whether these are the words with which any release's `Ledger.charge` declines."""
+    return reason.startswith((_REUSED, _OVERSPENT, _UNUSABLE))
 
 
 def create_ledger(path: Path) -> None:
@@ -103,6 +137,8 @@ class Ledger:
         # The sums of the charges since `_since`, good while `_version` stands.
         self._spending = Spending()
         self._asked = Spending()
+        self._written_off = Cost()
+        self._rows = 0
         self._since = 0.0
         self._version: int | None = None
 
@@ -112,17 +148,15 @@ class Ledger:
             if self._database.execute(
                 "SELECT 1 FROM charges WHERE query_id = ?", (charge.query_id,)
             ).fetchone():
-                raise ProtocolError("this query ID has been used before. Start a new query.")
+                raise ProtocolError(_REUSED)
             self._refuse_overspending(charge)
             window, cost = charge.window, charge.cost
-            amounts = map(str, (window.start, window.width, cost.epsilon, cost.delta, cost.epsilon))
             at = max(self._clock().timestamp(), self._since)
-            self._database.execute(
-                "INSERT INTO charges VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)",
-                (charge.query_id, at, charge.analyst, charge.placement, *amounts),
-            )
+            rows = self._insert(charge, charge.placement, at, cost.epsilon, settled=False)
             self._spending.add(charge.analyst, charge.placement, window, cost)
             self._asked.add(charge.analyst, charge.placement, window, Cost(cost.epsilon))
+        with self._lock:
+            self._rows = max(self._rows, rows)
 
     def settle(self, charge: Charge, spent: Cost) -> None:
         """Lower a charge to what its query released. Only the first call counts."""
@@ -143,11 +177,46 @@ class Ledger:
                 if not spent.epsilon:
                     self._asked.add(*where, Cost(-charge.cost.epsilon))
 
-    def note_that_people_moved(self) -> None:
+    def note_that_people_moved(self, mark: str = "<") -> None:
         """From now on, the highest spending so far counts against everyone."""
         with self._transaction("IMMEDIATE"):
-            self._database.execute("UPDATE charges SET placement = '<' || placement")
+            self._database.execute("UPDATE charges SET placement = ? || placement", (mark,))
             self._version = None
+
+    def carry(self, charges: Iterable[Late], moves: Sequence[Move] = ()) -> None:
+        """Take on charges and moves that this ledger has missed, even beyond the budget."""
+        with self._transaction("IMMEDIATE"):
+            for move in self._missed(moves):
+                self._database.execute(
+                    "UPDATE charges SET placement = ? || placement WHERE at <= ?",
+                    (move.mark, move.at),
+                )
+            for charge, earliest, latest, asked in charges:
+                marks = "".join(move.mark for move in reversed(moves) if earliest < move.at)
+                self._insert(charge, marks + charge.placement, latest, asked, settled=True)
+            self._version = None
+
+    def missed(self, moves: Sequence[Move]) -> list[Move]:
+        """Those of the moves that came after some charge, and that this ledger does not show."""
+        with self._transaction():
+            return self._missed(moves)
+
+    def query_ids(self) -> set[bytes]:
+        with self._transaction():
+            return {each for (each,) in self._database.execute("SELECT query_id FROM charges")}
+
+    def last_charged(self) -> float | None:
+        with self._transaction():
+            at: float | None = self._database.execute("SELECT max(at) FROM charges").fetchone()[0]
+        return at
+
+    def detach(self) -> None:
+        """Go on with a copy in memory, so that nothing further reaches the file."""
+        copy = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+        with self._transaction():
+            self._database.backup(copy)
+        self.close()
+        self._database, self._version = copy, None
 
     def left(self, analyst: str, placement: str) -> RingMap[Cost]:
         """What this analyst may still spend, at each position."""
@@ -166,7 +235,8 @@ class Ledger:
     def spent(self, analyst: str | None, placement: str) -> RingMap[Cost]:
         """What one analyst, or everyone, has spent in this period, at each position."""
         with self._transaction():
-            return self._spending.around(analyst, placement)
+            spent = self._spending.around(analyst, placement)
+            return RingMap(spent.starts, [each + self._written_off for each in spent.values])
 
     def asked(self, placement: str) -> RingMap[Cost]:
         """The ε of every query that released anything in this period, before its refund."""
@@ -178,16 +248,40 @@ class Ledger:
         with self._transaction():
             return dict(
                 self._database.execute(
-                    "SELECT analyst, count(*) FROM charges WHERE at >= ? GROUP BY 1", (self._since,)
+                    "SELECT analyst, count(*) FROM charges WHERE at >= ? AND analyst <> ? "
+                    "GROUP BY 1",
+                    (self._since, EVERYONE),
                 )
             )
+
+    def written_off(self) -> Cost:
+        """What counts against every analyst and every person in this period."""
+        with self._transaction():
+            return self._written_off
 
     def close(self) -> None:
         with self._lock:
             self._database.close()
 
     def _caps(self, analyst: str) -> list[tuple[str | None, Cost]]:
-        return [(None, self._budget.total), (analyst, self._budget.of(analyst))]
+        caps = [(None, self._budget.total), (analyst, self._budget.of(analyst))]
+        return [(whose, cap - self._written_off) for whose, cap in caps]
+
+    def _insert(
+        self, charge: Charge, placement: str, at: float, asked: Fraction, *, settled: bool
+    ) -> int:
+        """Returns the row's number. No row is ever deleted, so that is how many there are."""
+        window, cost = charge.window, charge.cost
+        amounts = map(str, (window.start, window.width, cost.epsilon, cost.delta, asked))
+        cursor = self._database.execute(
+            "INSERT OR IGNORE INTO charges VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (charge.query_id, at, charge.analyst, placement, *amounts, settled),
+        )
+        return cursor.lastrowid or 0
+
+    def _missed(self, moves: Sequence[Move]) -> list[Move]:
+        ask = "SELECT max(at <= ?) AND NOT max(instr(placement, ?)) FROM charges"
+        return [move for move in moves if self._database.execute(ask, move).fetchone()[0]]
 
     def _left_within(self, analyst: str, placement: str, window: Window) -> Cost:
         return least(
@@ -207,7 +301,7 @@ class Ledger:
                     ways.append(f"wait for the next {self._budget.renew}")
                 ways.append("ask its operator for more")
                 raise BudgetError(
-                    f"its privacy budget for these people has {symbol} = {float(rest):.4g} left, "
+                    f"{_OVERSPENT} {symbol} = {float(rest):.4g} left, "
                     f"and the query needs {float(asked):g}. You can {' or '.join(ways)}."
                 )
 
@@ -222,7 +316,7 @@ class Ledger:
             except sqlite3.Error as error:
                 self._version = None
                 raise UnavailableError(
-                    f"its ledger cannot be used ({error}), so it releases nothing. Its operator "
+                    f"{_UNUSABLE} ({error}), so it releases nothing. Its operator "
                     f"must {next_step(error)}."
                 ) from None
             finally:
@@ -236,7 +330,13 @@ class Ledger:
         (version,) = self._database.execute("PRAGMA data_version").fetchone()
         if (version, since) == (self._version, self._since):
             return
-        spending, asked = Spending(), Spending()
+        (rows,) = self._database.execute("SELECT ifnull(max(rowid), 0) FROM charges").fetchone()
+        if rows < self._rows:
+            raise UnavailableError(
+                f"{_UNUSABLE} (an older copy has replaced it), so it releases nothing. Its "
+                "operator must restart the daemon, which takes the lost charges from its audit log."
+            )
+        spending, asked, written_off = Spending(), Spending(), Cost()
         for analyst, placement, start, width, *amounts in self._database.execute(
             "SELECT analyst, placement, start, width, epsilon, delta, asked_epsilon "
             "FROM charges WHERE at >= ?",
@@ -244,18 +344,22 @@ class Ledger:
         ):
             where = (analyst, placement, Window(int(start), int(width)))
             epsilon, delta, asked_epsilon = map(Fraction, amounts)
+            if analyst == EVERYONE:
+                written_off += Cost(epsilon, delta)
+                continue
             spending.add(*where, Cost(epsilon, delta))
             if epsilon:
                 asked.add(*where, Cost(asked_epsilon))
-        self._spending, self._asked = spending, asked
-        self._since, self._version = since, version
+        self._spending, self._asked, self._written_off = spending, asked, written_off
+        self._since, self._version, self._rows = since, version, rows
 
 
 def _opened(path: Path) -> sqlite3.Connection:
     if not path.exists():
         raise InputError(
             f"the ledger {path} is missing, and without it the budget would start again. Restore "
-            "it from a backup, or accept that with `hushcount budget --new-ledger`."
+            "it from a backup, or run `hushcount budget --new-ledger`, which makes one with the "
+            "charges that the audit log still shows."
         )
     try:
         database = sqlite3.connect(path, timeout=10, isolation_level=None, check_same_thread=False)
