@@ -26,7 +26,7 @@ from providers.store.reader import Store
 
 @contextmanager
 def opened(folder: Folder) -> Iterator[Provider]:
-    me, policy = folder.as_provider(), folder.policy()
+    me, policy, dictionary = folder.as_provider(), folder.policy(), folder.dictionary()
     with ExitStack() as stack:
         stack.enter_context(sole_use(folder.lock_path))
         ledger = stack.enter_context(opened_ledger(folder, policy.budget))
@@ -37,7 +37,8 @@ def opened(folder: Folder) -> Iterator[Provider]:
         )
         room = int(policy.limits.alignment_megabytes * 1e6)
         alignments = Alignments(folder.alignments_path, me.federation, room, policy.allow.exact)
-        yield Provider(me, policy, store, ledger, AuditLog(folder.log_path), workers, alignments)
+        audit_log = AuditLog(folder.log_path)
+        yield Provider(me, policy, store, ledger, audit_log, workers, alignments, dictionary)
 
 
 def _square_records(
