@@ -81,7 +81,7 @@ def check_clock(records: Records) -> Iterator[Finding]:
 
 
 def check_daemon(
-    folder: Folder, me: Membership, policy: Policy, records: Records, running: bool
+    folder: Folder, now: dict[str, changes.Settings], records: Records, running: bool
 ) -> Iterator[Finding]:
     if not running:
         step = f"Run `hushcount serve --dir {folder.path}`."
@@ -90,11 +90,7 @@ def check_daemon(
     if changes.last_served(records, "policy") is None:
         yield Finding("daemon", OK, "it is running, but no log here says with which settings")
         return
-    stale = [
-        event
-        for event, settings in changes.in_files(folder, me.federation, policy).items()
-        if (changes.last_served(records, event) or {}) != settings
-    ]
+    stale = changes.since_last_start(records, now)
     if stale:
         found = f"it is still running with an earlier {' and '.join(stale)}"
         yield Finding("daemon", FAILED, found, "Restart `hushcount serve`.")

@@ -7,11 +7,13 @@ from contextlib import closing
 
 import numpy as np
 
-from hushcount.doctor.findings import FAILED, OK, WARNING, Finding
+from hushcount.doctor.findings import FAILED, OK, SKIPPED, WARNING, Finding
 from hushcount.party.folder import Folder
+from hushcount.party.publishing import shortfalls
 from mpc.errors import InputError
 from mpc.parties.federation import Federation
 from mpc.privacy.window import WHOLE
+from mpc.query.dictionary import Dictionary
 from mpc.query.schema import ColumnType
 from providers.loading.summary import Remarks
 from providers.loading.timing import Spread, remark_on_timing
@@ -68,8 +70,15 @@ def check_store(folder: Folder, policy: Policy, federation: Federation) -> Itera
     ]
 
 
-def check_dictionary(folder: Folder, policy: Policy) -> Iterator[Finding]:
-    yield Finding("dictionary", OK, "nothing is published")
+def check_dictionary(folder: Folder, dictionary: Dictionary) -> Iterator[Finding]:
+    if dictionary == Dictionary():
+        yield Finding("dictionary", OK, "nothing is published")
+    elif not folder.store_path.exists():
+        yield Finding("dictionary", SKIPPED, "it needs the data")
+    else:
+        step = "Correct dictionary.toml, and restart the daemon."
+        faults = [Finding.worded("dictionary", WARNING, each, step) for each in shortfalls(folder)]
+        yield from faults or [Finding("dictionary", OK, "it fits the data and the policy")]
 
 
 def _beyond_timing(snapshot: Snapshot, policy: Policy, population: int) -> list[str]:

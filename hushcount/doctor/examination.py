@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from hushcount.doctor import accounts, data, files, network, versions
 from hushcount.doctor.findings import FAILED, OK, SKIPPED, Finding, Report
+from hushcount.party.changes import settings_of
 from hushcount.party.folder import Folder
 from hushcount.party.hosting import is_served
 from hushcount.party.records import Records
@@ -69,23 +70,29 @@ def examine(folder: Folder, patience: float) -> Report:
 def _examine_provider(exam: _Examination, folder: Folder, me: Membership, patience: float) -> None:
     running = bool(exam.attempt("daemon", lambda: is_served(folder)))
     records = exam.attempt("audit log", lambda: Records(folder))
-    if policy := exam.attempt("policy", folder.policy):
+    policy = exam.attempt("policy", folder.policy)
+    dictionary = exam.attempt("dictionary", folder.dictionary)
+    if policy:
         exam.run("policy", lambda: data.check_policy(policy, me.federation))
         exam.run("store", lambda: data.check_store(folder, policy, me.federation))
-        exam.run("dictionary", lambda: data.check_dictionary(folder, policy))
+        if dictionary is not None:
+            exam.run("dictionary", lambda: data.check_dictionary(folder, dictionary))
         exam.run("listening", lambda: network.check_listening(me, policy, running))
         if policy.daemon.metrics:
             exam.run("metrics", lambda: network.check_metrics(policy, running))
         if policy.cluster:
             exam.run("cluster", lambda: network.check_cluster(folder))
     else:
-        exam.skip("the policy", "store", "dictionary", "listening")
+        exam.skip("the policy", "store", "listening")
     if records:
         exam.run("audit log", lambda: accounts.check_log(folder, records))
         exam.run("ledger", lambda: accounts.check_ledger(folder, me, policy, records, running))
         exam.run("clock", lambda: accounts.check_clock(records))
-        if policy:
-            exam.run("daemon", lambda: accounts.check_daemon(folder, me, policy, records, running))
+        if policy and dictionary is not None:
+            now = settings_of(me.federation, policy, dictionary)
+            exam.run("daemon", lambda: accounts.check_daemon(folder, now, records, running))
+        else:
+            exam.skip("the policy and the dictionary", "daemon")
     else:
         exam.skip("the audit log", "ledger", "daemon")
     dials = policy is None or "direct" in policy.allow.routes

@@ -46,9 +46,13 @@ def _modes(folder: Folder) -> Iterator[Finding]:
         if exposed := [path for path in paths if path.stat().st_mode & bits]:
             found = f"others can {power} {', '.join(map(str, exposed))}"
             yield Finding("files", FAILED, found, f"Run `chmod {change} {_quoted(exposed)}`.")
+    drafts = _present(folder.dictionary_path, folder.dictionary_path.with_suffix(".toml.old"))
+    if open_drafts := [path for path in drafts if path.stat().st_mode & 0o044]:
+        found = "others can read the dictionary, whose comments may name rare values"
+        yield Finding("files", WARNING, found, f"Run `chmod go-r {_quoted(open_drafts)}`.")
     # Whoever owns the key is the only one, but for root, who can run this party.
     owner = (folder.key_path if folder.key_path.exists() else folder.path).stat().st_uid
-    used = (*secret, *_present(folder.lock_path))
+    used = (*secret, *drafts, *_present(folder.lock_path))
     if strangers := [path for path in used if path.stat().st_uid != owner]:
         found = f"the key's owner does not own {', '.join(map(str, strangers))}"
         yield Finding("files", FAILED, found, f"Run `chown -R {owner} {_quoted(strangers)}`.")

@@ -219,13 +219,20 @@ def _account_for_time_since(folder: Folder, heading: Heading, log_found: bool) -
     else:
         warnings.append(unknown_since(heading.made))
     with suppress(InputError):
-        served, restored = changes.last_served(records, "policy"), folder.policy()
-        if served and (words := changes.in_words(served, changes.policy_settings(restored))):
-            warnings.append(
-                f"the backup's policy is not the one that the daemon last ran with. It changes "
-                f"{words}. Edit {folder.policy_path} before you serve."
-            )
+        warnings += _undone(folder, records)
     return warnings
+
+
+def _undone(folder: Folder, records: Records) -> Iterator[str]:
+    """A backup may bring back a budget, an analyst or a value that has since been withdrawn."""
+    now = changes.settings_of(folder.membership().federation, folder.policy(), folder.dictionary())
+    for event, old in changes.since_last_start(records, now).items():
+        names = printable(", ".join(changes.differences(old, now[event])), 1000)
+        words = changes.in_words(old, now[event]) if event == "policy" else names
+        yield (
+            f"the backup's {event} is not the one that the daemon last ran with. It changes "
+            f"{words}. Put that right before you serve."
+        )
 
 
 def _spare_name(log: Path) -> Path:

@@ -18,6 +18,7 @@ from hushcount.party.folder import Folder
 from hushcount.party.records import Records, record
 from mpc.errors import InputError, printable
 from mpc.parties.federation import Federation
+from mpc.query.dictionary import Dictionary
 from providers.policy import Policy
 
 if TYPE_CHECKING:
@@ -42,20 +43,35 @@ def federation_settings(federation: Federation) -> Settings:
     return {"fingerprint": federation.fingerprint, **rules, **parties}
 
 
-def dictionary_settings(folder: Folder) -> Settings:
-    """Empty if nothing is published. The values stay out of the log, which is never edited."""
-    if not folder.dictionary_path.exists():
-        return {}
-    return {"sha256": hashlib.sha256(folder.dictionary_path.read_bytes()).hexdigest()}
+def dictionary_settings(dictionary: Dictionary) -> Settings:
+    """Digests, so that a value that is taken out of the dictionary is not left in the log."""
+
+    def digest(value: object) -> str:
+        return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+
+    settings = {f"columns.{name}": digest(e.to_dict()) for name, e in dictionary.columns.items()}
+    if dictionary.rows_per_person:
+        settings["rows_per_person"] = digest(dictionary.rows_per_person)
+    return settings
 
 
-def in_files(folder: Folder, federation: Federation, policy: Policy) -> dict[str, Settings]:
+def settings_of(
+    federation: Federation, policy: Policy, dictionary: Dictionary
+) -> dict[str, Settings]:
     """By event, all that takes effect when the daemon starts."""
     return {
         "federation": federation_settings(federation),
         "policy": policy_settings(policy),
-        "dictionary": dictionary_settings(folder),
+        "dictionary": dictionary_settings(dictionary),
     }
+
+
+def since_last_start(records: Records, now: Mapping[str, Settings]) -> dict[str, Settings]:
+    """Of each that has changed, what it was. Empty if no log here shows a start."""
+    if last_served(records, "policy") is None:
+        return {}
+    before = {event: last_served(records, event) or {} for event in now}
+    return {event: old for event, old in before.items() if old != now[event]}
 
 
 def last_served(records: Records, event: str) -> Settings | None:
@@ -77,11 +93,11 @@ def in_words(old: Settings, new: Settings) -> str:
 
 
 def record_start(
-    folder: Folder, records: Records, federation: Federation, policy: Policy, info: StoreInfo
+    folder: Folder, records: Records, now: Mapping[str, Settings], load: Mapping[str, Any]
 ) -> str | None:
     """Returns a warning if the policy has changed since the last start."""
     warning = None
-    for event, settings in in_files(folder, federation, policy).items():
+    for event, settings in now.items():
         old = last_served(records, event)
         if settings != (old or {}):
             changed = None if old is None else differences(old, settings)
@@ -89,8 +105,8 @@ def record_start(
             if event == "policy" and old:
                 warning = f"the policy has changed since the last start: {in_words(old, settings)}"
     last = records.latest("loaded")
-    if last is None or last.facts.get("load") != info.load_id:
-        record(folder, "loaded", DAEMON, **_load_facts(info, policy))
+    if last is None or last.facts.get("load") != load["load"]:
+        record(folder, "loaded", DAEMON, **load)
     return warning
 
 
@@ -100,7 +116,7 @@ def record_load(folder: Folder, source: str) -> list[str]:
 
     def write() -> None:
         with closing(Store(folder.store_path)) as store:
-            facts = _load_facts(store.snapshot().info, folder.policy())
+            facts = load_facts(store.snapshot().info, folder.policy())
         # A database's URL may hold a password.
         where = str(Path(source).absolute()) if Path(source).exists() else "a database"
         record(folder, "loaded", "load", source=where, **facts)
@@ -113,10 +129,9 @@ def record_join(folder: Folder, federation: Federation) -> list[str]:
     return _tried(lambda: record(folder, "federation", "join", settings=settings))
 
 
-def record_publishing(folder: Folder) -> list[str]:
-    return _tried(
-        lambda: record(folder, "dictionary", "publish", settings=dictionary_settings(folder))
-    )
+def record_publishing(folder: Folder, dictionary: Dictionary) -> list[str]:
+    settings = dictionary_settings(dictionary)
+    return _tried(lambda: record(folder, "dictionary", "publish", settings=settings))
 
 
 def _tried(write: Callable[[], object]) -> list[str]:
@@ -127,7 +142,7 @@ def _tried(write: Callable[[], object]) -> list[str]:
     return []
 
 
-def _load_facts(info: StoreInfo, policy: Policy) -> dict[str, Any]:
+def load_facts(info: StoreInfo, policy: Policy) -> dict[str, Any]:
     """A withheld column's name may be one person's, so only those on offer are named."""
     return {"load": info.load_id, "columns": list(policy.offered(info))}
 

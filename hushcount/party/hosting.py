@@ -5,6 +5,7 @@ from __future__ import annotations
 import fcntl
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from typing import Any
 
 from hushcount.party import changes
 from hushcount.party.folder import Folder
@@ -16,7 +17,6 @@ from mpc.parties.federation import Federation
 from providers.accounts.audit_log import AuditLog
 from providers.accounts.ledger import Ledger
 from providers.accounts.spending import placement_of
-from providers.policy import Policy
 from providers.queries.provider import Provider, log
 from providers.server.daemon import sole_use
 from providers.shares.alignments import Alignments
@@ -31,7 +31,9 @@ def opened(folder: Folder) -> Iterator[Provider]:
         stack.enter_context(sole_use(folder.lock_path))
         ledger = stack.enter_context(opened_ledger(folder, policy.budget))
         store = stack.enter_context(closing(Store(folder.store_path)))
-        _square_records(folder, me.federation, policy, ledger, store)
+        settings = changes.settings_of(me.federation, policy, dictionary)
+        load = changes.load_facts(store.snapshot().info, policy)
+        _square_records(folder, ledger, settings, load)
         workers = stack.enter_context(folder.workers()) or stack.enter_context(
             closing(Workers.threads(policy.daemon.threads))
         )
@@ -42,7 +44,7 @@ def opened(folder: Folder) -> Iterator[Provider]:
 
 
 def _square_records(
-    folder: Folder, federation: Federation, policy: Policy, ledger: Ledger, store: Store
+    folder: Folder, ledger: Ledger, settings: dict[str, changes.Settings], load: dict[str, Any]
 ) -> None:
     """The ledger learns what the log knows, and the log what has changed since the last start."""
     records, doubt = Records(folder), None
@@ -53,7 +55,7 @@ def _square_records(
             raise InputError(doubt)
     for warning in filter(None, (doubt, bring_level(folder, records, ledger, changes.DAEMON))):
         log.warning("%s", warning)
-    changed = changes.record_start(folder, records, federation, policy, store.snapshot().info)
+    changed = changes.record_start(folder, records, settings, load)
     for warning in filter(None, (changed, records.gap())):
         log.warning("%s", warning)
 

@@ -125,9 +125,7 @@ def bring_level(folder: Folder, records: Records, ledger: Ledger, by: str) -> st
         records.level(ledger, arrears)
     except UnavailableError as error:
         raise InputError(f"cannot check the ledger against the audit log: {error}") from None
-    record(
-        folder, "carried_over", by, queries=[c.charge.query_id.hex() for c in arrears.charges[:20]]
-    )
+    record(folder, "carried_over", by, charges=len(arrears.charges), moves=len(arrears.moves))
     text = f"the ledger was older than the audit log, and lacked {arrears}. That is carried over."
     if damage := records.damage():
         text += (

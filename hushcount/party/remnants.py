@@ -21,7 +21,9 @@ _CLOSED = """\
 
 CLOSED_NOTICE = (
     "The policy was missing, so the new provider.toml allows nothing. Set its budget, columns and "
-    "analysts as they were. Then run `hushcount join`, `hushcount load` and `hushcount doctor`.\n"
+    "analysts as they were. Then run `hushcount join`, `hushcount load` and `hushcount doctor`. If "
+    "the ledger is an old copy, put the newer audit.log beside it, or allow for what was spent "
+    "since with `hushcount budget --write-off`.\n"
 )
 
 

@@ -187,6 +187,21 @@ def test_the_store(sound):
     assert "no data is loaded" in said(folder, "store")
 
 
+def test_the_dictionary(sound):
+    site = sound().host()
+    folder = site.folders["a"]
+    run("publish", "x", "--dir", folder.path)
+    assert "fits the data" in said(folder, "dictionary", "ok")
+    assert "an earlier dictionary" in said(folder, "daemon")
+    folder.dictionary_path.write_text("format = 1\n[columns.x]\nrange = [5, 9]\n[columns.y]\n")
+    text = said(folder, "dictionary", "warning")
+    assert "outside the dictionary's range" in text and "'y' is not served" in text
+    folder.dictionary_path.chmod(0o644)
+    assert "chmod go-r" in said(folder, "files", "warning")
+    folder.dictionary_path.write_text("format = 1\n[columns")
+    assert "not valid TOML" in said(folder, "dictionary")
+
+
 def test_ports(sound):
     site, (metrics,) = sound(), free_addresses([None])
     folder, own = site.folders["a"], site.federation.providers["a"].address

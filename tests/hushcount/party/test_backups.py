@@ -3,10 +3,13 @@
 import errno
 import hashlib
 import os
+import re
 import shutil
+import sqlite3
 import tarfile
 import threading
 import tracemalloc
+from contextlib import closing
 from io import BytesIO
 from random import Random
 
@@ -21,6 +24,7 @@ from tests.hushcount.party.test_formats import every_sample, unpacked
 from tests.support.command_in_process import run
 from tests.support.sites import GENEROUS, Site, command, numbered
 
+LEFT_OUT = r"store\.|alignments/|.*\.(backup|old)$"
 POLICY = "[budget]\nepsilon = 5\n[allow]\ncolumns = []\n"
 
 
@@ -60,11 +64,14 @@ def test_a_provider_comes_back_with_its_policy_and_its_spending(make_site, tmp_p
     site = make_site({"a": numbered(50)}, policy="[budget]\nepsilon = 5\n").spawn()
     old, file, new = site.folders["a"], tmp_path / "a.backup", Folder(tmp_path / "new")
     site.connect().count("a.x = 1")
+    run("publish", "x", "--dir", old.path)
     made = command("backup", file, "--dir", old.path, umask=0)
     assert made.returncode == 0 and file.stat().st_mode & 0o777 == 0o600
     assert b"P49" not in file.read_bytes() and list(tmp_path.iterdir()) == [file]
     site.connect().count("a.x = 1", epsilon=2)
     site.set_policy("a", "[budget]\nepsilon = 4\n")
+    published = old.dictionary()
+    old.dictionary_path.unlink()
     site.daemons["a"].stop()
     site.host().unhost("a")
 
@@ -73,6 +80,7 @@ def test_a_provider_comes_back_with_its_policy_and_its_spending(make_site, tmp_p
     warnings = run("restore", file, "--dir", new.path).err
     assert "lacked 1 charge (ε = 2 in all)" in warnings and "nothing here shows" not in warnings
     assert "budget.epsilon from 4.0 to 5.0" in warnings and "`hushcount load`" in warnings
+    assert "dictionary is not the one" in warnings and new.dictionary() == published
     assert new.log_path.read_bytes().startswith(old.log_path.read_bytes())
     assert not any(path.stat().st_mode & 0o077 for path in new.path.iterdir())
     site.folders["a"] = new
@@ -133,7 +141,7 @@ def test_every_releases_folders_come_back_as_they_were(sample, tmp_path):
         run("backup", file := tmp_path / f"{name}.backup", "--dir", folder.path)
         done = run("restore", file, "--dir", tmp_path / name, "--json").json
         before, after = files_in(folder.path), files_in(tmp_path / name)
-        kept = {each for each in before if not each.startswith(("store.", "alignments/"))}
+        kept = {each for each in before if not re.match(LEFT_OUT, each)}
         assert set(done["files"]) == kept and done["name"] == name
         assert all(after[each].startswith(before[each]) for each in kept if ".sqlite" not in each)
         if done["role"] == "provider":
@@ -141,6 +149,23 @@ def test_every_releases_folders_come_back_as_they_were(sample, tmp_path):
                 run("budget", "--dir", p, "--json").json for p in (folder.path, tmp_path / name)
             ]
             assert shown[0]["epsilon_left"] == shown[1]["epsilon_left"] < 10
+        # A sample may hold the backup that its own release made.
+        for kept_file in folder.path.glob("*.backup"):
+            backups.restore(kept_file, again := Folder(tmp_path / "again" / name))
+            assert again.membership().identity.certificate == folder.identity().certificate
+
+
+def test_an_analysts_history_comes_back_without_what_was_half_written(make_site, tmp_path):
+    old, new = make_site({"a": numbered(5)}).folders["ada"], Folder(tmp_path / "new")
+    old.history_path.mkdir(0o700)
+    with closing(sqlite3.connect(old.history_path / "entries.sqlite")) as history:
+        history.executescript("CREATE TABLE entries (n); INSERT INTO entries VALUES (1)")
+        history.execute("INSERT INTO entries VALUES (2)")
+        backups.back_up(old, tmp_path / "file")
+    backups.restore(tmp_path / "file", new)
+    with closing(sqlite3.connect(new.history_path / "entries.sqlite")) as history:
+        assert history.execute("SELECT n FROM entries").fetchall() == [(1,)]
+    assert new.history_path.stat().st_mode & 0o077 == 0 and not new.log_path.exists()
 
 
 def test_tar_and_sha256sum_can_read_it(saved):

@@ -255,6 +255,24 @@ def test_loads_and_changes_are_logged_once_with_no_id_and_no_count(make_site, tm
     assert numbers.isdisjoint({"6007", "7919", "8191"}) and "ID60" not in json.dumps(seen)
 
 
+def test_publishing_is_logged_when_it_is_drafted_and_when_it_is_served(make_site):
+    site = make_site({"a": numbered(50, lambda _: 987654321)}).host()
+    folder = site.folders["a"]
+    run("publish", "x", "--dir", folder.path)
+    drafted = folder.dictionary_path.read_text()
+    for text in (drafted, f"{drafted}# A comment.\n", drafted.replace("321", "322"), None):
+        folder.dictionary_path.write_text(text) if text else folder.dictionary_path.unlink()
+        restart(site)
+    lines = [entry for entry in site.whole_log("a") if entry["event"] == "dictionary"]
+    assert [(each["by"], each.get("changed")) for each in lines] == [
+        ("publish", None),
+        ("serve", None),
+        ("serve", ["columns.x"]),
+        ("serve", ["columns.x", "rows_per_person"]),
+    ]
+    assert "987654321" in drafted and "987654321" not in folder.log_path.read_text()
+
+
 def test_a_load_stands_if_it_cannot_be_logged_and_the_daemon_does_not_start(make_site, tmp_path):
     folder = make_site({"a": numbered(5)}).folders["a"]
     folder.log_path.mkdir()
