@@ -77,7 +77,7 @@ def restore(source: Path, folder: Folder) -> Outcome:
             # The key goes last: without it, no command takes the folder for a party's.
             for name in sorted(names, key=lambda name: name == folder.key_path.name):
                 target = folder.path / name
-                if target in logs_here:
+                if is_log_name(name, folder.log_path) and os.path.lexists(target):
                     target = _spare_name(target)
                 _make_folder(target.parent, undo)
                 _give_to_owner(scratch / name, folder.path)

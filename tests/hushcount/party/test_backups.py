@@ -168,6 +168,17 @@ def test_an_analysts_history_comes_back_without_what_was_half_written(make_site,
     assert new.history_path.stat().st_mode & 0o077 == 0 and not new.log_path.exists()
 
 
+def test_no_log_is_lost_however_often_a_folder_is_restored(saved, tmp_path):
+    file = saved[1]
+    for number in range(4):
+        (folder := Folder(tmp_path / str(number))).path.mkdir()
+        folder.log_path.write_text(f"log {number}\n")
+        backups.restore(file, folder)
+        backups.back_up(folder, file := tmp_path / f"{number}.backup")
+    starts = sorted(path.read_text()[:5] for path in folder.path.glob("audit.log*"))
+    assert starts == [f"log {number}" for number in range(4)]
+
+
 def test_tar_and_sha256sum_can_read_it(saved):
     with tarfile.open(saved[1]) as tar:
         held = {each.name: tar.extractfile(each).read() for each in tar}
