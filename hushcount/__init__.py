@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from coordinator.results.answer import Answer, Explanation, Step
     from coordinator.results.status import ProviderStatus, Statuses
     from coordinator.results.table import Table
+    from coordinator.results.values import Values
     from hushcount.client import Federation, connect
 
 __version__ = RELEASE
@@ -40,6 +41,7 @@ __all__ = [
     "Step",
     "Table",
     "UnavailableError",
+    "Values",
     "connect",
 ]
 
@@ -52,6 +54,7 @@ _HOMES = {
     "Alignment": "coordinator.results.alignment",
     "ProviderStatus": "coordinator.results.status",
     "Statuses": "coordinator.results.status",
+    "Values": "coordinator.results.values",
     "Federation": "hushcount.client",
     "connect": "hushcount.client",
 }

@@ -37,7 +37,7 @@ from mpc.query.tasks import MAX_LEVEL, AlignTask, Piece, Task, ValuesTask
 
 #: A provider reads at least this many people at a time, to make a read worth its fixed cost, or
 #: fewer if they would take over this many bytes.
-_READ_PEOPLE, _READ_BYTES = 131_072, 48 << 20
+_READ_PEOPLE, _READ_BYTES = 200_000, 48 << 20
 
 
 def plan_of(task: Task, window: Window, cost: Cost, noisy: bool) -> Plan:

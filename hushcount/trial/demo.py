@@ -11,6 +11,7 @@ from typing import Any
 
 from hushcount.client import Federation, QueryOptions, connect
 from hushcount.output.terminal import progress_bar, say, table
+from hushcount.party.publishing import publish
 from hushcount.trial import demo_study
 from hushcount.trial.daemons import running
 from hushcount.trial.demo_tables import COLUMNS, PEOPLE, Town
@@ -71,13 +72,16 @@ def run() -> None:
     say(f"Four organisations hold different facts about {PEOPLE:,} made-up people:\n")
     say(textwrap.indent(table((name, ", ".join(c)) for name, c in COLUMNS.items()), "  "))
     say("\nStarting a daemon for each, with its own keys, data and privacy budget.")
+    say("Each publishes its columns' values and ranges, as a codebook would.")
     town = Town()
     with tempfile.TemporaryDirectory(prefix="hushcount-demo-") as scratch:
         sources = {name: str(path) for name, path in town.write(Path(scratch)).items()}
         made = prepare(Path(scratch), sources, LoadOptions(("id",)))
+        for folder in made.providers.values():
+            publish(folder, None)
         with running(list(made.providers.values())), connect(made.analyst.path) as federation:
             text = textwrap.indent(demo_study.TEXT, " " * 7)
-            asked = f'hushcount query --range {demo_study.RANGE} "{text}"'
+            asked = f'hushcount query "{text}"'
             say(f"\n1. {demo_study.TITLE}\n   $ {asked}\n")
             say(textwrap.indent(_tabulate(federation, town), "   "))
             for number, question in enumerate(QUESTIONS, start=2):
@@ -88,7 +92,7 @@ def run() -> None:
 
 def _tabulate(federation: Federation, town: Town) -> str:
     with progress_bar() as progress:
-        answer = federation.query(demo_study.TEXT, ranges=demo_study.RANGE, progress=progress)
+        answer = federation.query(demo_study.TEXT, progress=progress)
     return demo_study.beside_the_truth(answer, town)
 
 

@@ -13,8 +13,6 @@ from coordinator.results.table import Table
 from hushcount.trial.demo_tables import Town
 
 TITLE = "Who smokes, by age, and what do they earn? Three organisations each know a part."
-#: It holds every income in the town, so none is clamped.
-RANGE = "tax.income=0:110000"
 TEXT = """
 SELECT CASE WHEN census.age < 40 THEN 'under 40' ELSE '40 or over' END AS age_band,
        clinic.smoker, COUNT(*) AS people, AVG(tax.income) AS income

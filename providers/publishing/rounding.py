@@ -34,7 +34,7 @@ def upward(count: int) -> int:
     """As it is up to 5, and then to the next of 10, 20, 50, 100 and so on."""
     if count <= 5:
         return count
-    power = 10 ** len(str(count)) // 10
+    power: int = 10 ** len(str(count)) // 10
     return next(lead * power for lead in (1, 2, 5, 10) if lead * power >= count)
 
 
