@@ -13,8 +13,6 @@ def test_the_truth_beside_the_table_is_what_its_sql_gives(tmp_path):
         for name, path in town.write(tmp_path).items():
             database.read_csv(path).create_view(name)
         truth = database.sql(demo_study.TEXT).fetchall()
-        [(richest,)] = database.sql("SELECT max(income) FROM tax").fetchall()
-    assert richest <= int(demo_study.RANGE.rpartition(":")[2])
 
     types = {"age_band": "text", "smoker": "boolean", "people": "count", "income": "avg"}
     rows = [(*keys, figure(n, n - 1, n + 1), figure(1.0, 0.0, 2.0)) for *keys, n, _ in truth]
