@@ -12,6 +12,7 @@ from coordinator.accuracy.windows import least_asked_within
 from coordinator.costs import shares as costs
 from coordinator.costs.machines import Machines
 from coordinator.options import Options
+from coordinator.outlay import BeforeSpending, Outlay
 from coordinator.results.alignment import Alignment
 from coordinator.rounds.contacts import Contacts
 from coordinator.rounds.opening import Progress
@@ -46,10 +47,11 @@ def align(
     explain: bool = False,
     progress: Progress | None = None,
     announce: Announce | None = None,
+    before_spending: BeforeSpending | None = None,
 ) -> Alignment:
     """Spends nothing if these providers have enough people lined up already."""
     started, federation = time.monotonic(), contacts.federation
-    descriptions = contacts.describe(_chosen(providers, list(federation.providers)))
+    descriptions = contacts.describe(chosen(providers, list(federation.providers)))
     names, coverage = tuple(descriptions), Coverage.of(descriptions, options.noisy)
     doubts = membership.doubts(descriptions) if federation.same_people else ()
     idle = _idle(descriptions, options, federation.population, coverage.share, doubts)
@@ -74,10 +76,13 @@ def align(
         )
     ]
     planned = intended(plan, descriptions, options, federation, coverage, doubts)
+    outlay = Outlay(descriptions, window, dict.fromkeys(names, plan.cost), bool(found))
     if explain:
-        return replace(planned, obstacles=list(map(str, found)))
+        return replace(planned, obstacles=list(map(str, found)), warnings=outlay.warnings())
     if found:
         raise found[0]
+    if before_spending:
+        before_spending(outlay)
     parts = Parts(contacts, descriptions, options.route, progress)
     held = run_alignment(parts, plan, planned, announce)
     return replace(
@@ -152,7 +157,7 @@ def _idle(
     )
 
 
-def _chosen(asked: Sequence[str], everyone: Sequence[str]) -> list[str]:
+def chosen(asked: Sequence[str], everyone: Sequence[str]) -> list[str]:
     for name in asked:
         if name.lower() not in everyone:
             raise InputError(

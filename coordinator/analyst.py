@@ -1,14 +1,21 @@
-"""Takes a question from its text to the engine that answers it."""
+"""Takes a question from its text to the engine that answers it, and keeps the answer."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from coordinator.counter import Counter
+from coordinator.history.questions import Question
+from coordinator.history.recording import Recording, keywords
+from coordinator.history.reuse import Kept, look_up
+from coordinator.history.store import HistoryError, HistoryStore
 from coordinator.options import Options
+from coordinator.outlay import BudgetWarning, HushcountWarning, Outlay
+from coordinator.results.alignment import Alignment
 from coordinator.results.answer import Answer, Explanation
 from coordinator.results.table import Table
 from coordinator.rounds.contacts import Contacts
@@ -17,7 +24,8 @@ from coordinator.sql import parser
 from coordinator.sql.parser import BeyondCountingError, Query
 from coordinator.tables.bounds import Bounds
 from coordinator.tables.found_values import FoundValues
-from mpc.errors import HushcountError, InputError
+from mpc.errors import HushcountError, InputError, UnavailableError
+from mpc.messages.codec import Description
 from mpc.query.engine_traits import SHARES, TRAITS
 
 if TYPE_CHECKING:
@@ -30,6 +38,9 @@ Result = TypeVar("Result")
 @dataclass(frozen=True)
 class Analyst(Contacts):
     kept: FoundValues = field(default_factory=FoundValues)
+    history: HistoryStore | None = None
+    #: Is called before anything is spent.
+    warn: Callable[[HushcountWarning], None] = field(default_factory=lambda: lambda _: None)
 
     def parse(self, text: str) -> Query:
         return parser.parse(text, list(self.federation.providers))
@@ -48,13 +59,8 @@ class Analyst(Contacts):
                 f"{query.selection.beyond_one_count} gives a table, and `count` gives one count. "
                 "Ask with `query`."
             )
-        return self._by_engine(
-            query,
-            options,
-            bounds,
-            lambda counter: _noted(counter.run(progress), bounds),
-            lambda tabulator: tabulator.run(progress, announce).answer(),
-        )
+        asking = _Asking(self, query, options, bounds or Bounds())
+        return cast("Answer", asking.answer(text, progress, announce))
 
     def table(
         self,
@@ -65,42 +71,158 @@ class Analyst(Contacts):
         bounds: Bounds | None = None,
     ) -> Table:
         query = self.parse(text)
+        result = _Asking(self, query, options, bounds or Bounds()).answer(text, progress, announce)
         name = query.selection.outputs[0].name
-        return self._by_engine(
-            query,
-            options,
-            bounds,
-            lambda counter: Table.of_count(_noted(counter.run(progress), bounds), name),
-            lambda tabulator: tabulator.run(progress, announce).table(),
-        )
+        return result if isinstance(result, Table) else Table.of_count(result, name)
 
     def explain(self, text: str, options: Options, bounds: Bounds | None = None) -> Explanation:
         query = self.parse(text)
-        plan = self._explained(query, options, bounds)
+        asking = _Asking(self, query, options, bounds or Bounds())
+        plan = asking.plan()
         others = []
         for engine in TRAITS.values():
             if engine.private and engine.name != plan.engine and len(query.providers) > 1:
                 # That engine cannot answer. This one's plan stands.
                 with suppress(HushcountError):
-                    others.append(self._explained(query, options.on(engine), bounds))
-        return plan.beside(each for each in others if not each.obstacles)
+                    others.append(replace(asking, options=options.on(engine)).plan())
+        return asking.with_kept(plan.beside(each for each in others if not each.obstacles))
 
-    def _explained(self, query: Query, options: Options, bounds: Bounds | None) -> Explanation:
-        return self._by_engine(query, options, bounds, Counter.explain, lambda each: each.explain())
+    def line_up(
+        self,
+        providers: Sequence[str],
+        options: Options,
+        usual: Options,
+        progress: Progress | None = None,
+        announce: Announce | None = None,
+    ) -> Alignment:
+        """The history names the options that are not the `usual` ones."""
+        from coordinator import aligner
+
+        names = aligner.chosen(providers, list(self.federation.providers))
+        given = keywords(options, usual)
+        recording = Recording(self.history, command="align", options=given, providers=names)
+
+        def before_spending(outlay: Outlay) -> None:
+            for text in outlay.warnings():
+                self.warn(BudgetWarning(text))
+            recording.begin(outlay)
+
+        def work(contacts: Contacts) -> Alignment:
+            return aligner.align(
+                contacts,
+                names,
+                options,
+                progress=progress,
+                announce=announce,
+                before_spending=before_spending,
+            )
+
+        return recording.run(self, work)
+
+
+@dataclass(frozen=True)
+class _Asking:
+    analyst: Analyst
+    query: Query
+    options: Options
+    bounds: Bounds
+
+    def answer(
+        self, text: str, progress: Progress | None, announce: Announce | None
+    ) -> Answer | Table:
+        analyst, query = self.analyst, self.query
+        recording = Recording(
+            analyst.history,
+            command="query",
+            query=text.strip(),
+            options=keywords(self.options, Options.parse(), self.bounds),
+            providers=list(query.providers),
+            column=query.selection.outputs[0].name if query.is_single_count else None,
+        )
+        unsaid: list[HushcountWarning] = []
+        earlier: Kept | str = ""
+        is_first_try = True
+
+        def before_spending(outlay: Outlay) -> None:
+            nonlocal earlier, is_first_try
+            if is_first_try and not outlay.is_refused:
+                is_first_try = False
+                for warning in (*unsaid, *map(BudgetWarning, outlay.warnings())):
+                    analyst.warn(warning)
+            question = self._question(outlay.descriptions) if analyst.history else None
+            with suppress(HistoryError):
+                earlier = look_up(analyst.history, question) if question else ""
+            recording.begin(outlay, question)
+
+        def tabulate(tabulator: Tabulator) -> Answer | Table:
+            outcome = tabulator.run(progress, announce, before_spending)
+            return outcome.answer() if query.is_single_count else outcome.table()
+
+        def work(contacts: Contacts) -> Answer | Table:
+            if self.options.reuse:
+                if not isinstance(reused := self._reused(), str):
+                    return reused
+                unsaid.append(HushcountWarning(f"{reused} Asking afresh."))
+            return self._by_engine(
+                contacts, lambda each: self._noted(each.run(progress, before_spending)), tabulate
+            )
+
+        result = recording.run(analyst, work)
+        if isinstance(earlier, Kept) and result.noisy and not self.options.reuse:
+            return replace(result, hint=" ".join(filter(None, (result.hint, earlier.hint))))
+        return result
+
+    def plan(self) -> Explanation:
+        return self._by_engine(self.analyst, Counter.explain, lambda each: each.explain())
+
+    def with_kept(self, plan: Explanation) -> Explanation:
+        analyst = self.analyst
+        if analyst.history is None:
+            return plan
+        try:
+            kept = look_up(analyst.history, self._question(analyst.describe(self.query.providers)))
+        except HistoryError as error:
+            return replace(plan, obstacles=(str(error),)) if self.options.reuse else plan
+        if not self.options.reuse:
+            return replace(plan, reusable=kept.source) if isinstance(kept, Kept) else plan
+        if isinstance(kept, Kept):
+            return replace(plan, reusable=kept.source, warnings=(), obstacles=())
+        return replace(plan, warnings=(f"{kept} It would be asked afresh.", *plan.warnings))
+
+    def _reused(self) -> Answer | Table | str:
+        """Or else why there is no answer to reuse."""
+        started = time.monotonic()
+        try:
+            descriptions = self.analyst.describe(self.query.providers)
+        except UnavailableError as error:
+            raise type(error)(
+                f"{error} --reuse must hear that it has not loaded since. `hushcount history` "
+                "shows kept answers without it."
+            ) from None
+        try:
+            kept = look_up(self.analyst.history, self._question(descriptions))
+        except HistoryError as error:
+            raise HistoryError(f"{error} Or leave out --reuse. Nothing was spent.") from None
+        return (
+            kept if isinstance(kept, str) else kept.reused(descriptions, time.monotonic() - started)
+        )
+
+    def _question(self, descriptions: Mapping[str, Description]) -> Question:
+        federation = self.analyst.federation
+        return Question.of(self.query, self.options, self.bounds, federation, descriptions)
 
     def _by_engine(
         self,
-        query: Query,
-        options: Options,
-        bounds: Bounds | None,
+        contacts: Contacts,
         count: Callable[[Counter], Result],
         tabulate: Callable[[Tabulator], Result],
     ) -> Result:
+        query, options = self.query, self.options
         if options.engine != SHARES:
             try:
                 if beyond := query.beyond_counting(None):
                     raise BeyondCountingError.at(beyond)
-                return count(Counter(self, query, options))
+                return count(Counter(contacts, query, options))
             except BeyondCountingError:
                 if options.is_engine_named:
                     raise
@@ -110,8 +232,7 @@ class Analyst(Contacts):
         from coordinator.tabulator import Tabulator
 
         options = replace(options, engine=SHARES)
-        return tabulate(Tabulator(self, self.kept, query, options, bounds or Bounds()))
+        return tabulate(Tabulator(contacts, self.analyst.kept, query, options, self.bounds))
 
-
-def _noted(answer: Answer, bounds: Bounds | None) -> Answer:
-    return replace(answer, notes=(*answer.notes, *bounds.unused(()))) if bounds else answer
+    def _noted(self, answer: Answer) -> Answer:
+        return replace(answer, notes=(*answer.notes, *self.bounds.unused(())))

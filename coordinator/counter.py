@@ -7,16 +7,17 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from coordinator.accuracy import heuristic, membership, planner
+from coordinator.accuracy import auto_epsilon, heuristic, membership, planner
 from coordinator.accuracy.design import Design
 from coordinator.accuracy.windows import least_asked
 from coordinator.options import Options
+from coordinator.outlay import BeforeSpending, Outlay
 from coordinator.results.answer import Answer, Explanation
 from coordinator.rounds.contacts import Contacts
 from coordinator.rounds.conversation import Conversation
 from coordinator.rounds.opening import Progress
 from coordinator.sql import parser
-from mpc.errors import BudgetError, ReloadedError
+from mpc.errors import BudgetError, HushcountError, RefusedError, ReloadedError
 from mpc.messages import codec
 from mpc.messages.codec import Description
 from mpc.query.engine_traits import SHARES
@@ -42,6 +43,12 @@ class _Draft:
     predicates: Mapping[str, Predicate]
     descriptions: Mapping[str, Description]
     notes: tuple[str, ...]
+    #: Why providers would refuse it.
+    obstacles: tuple[HushcountError, ...] = ()
+
+    def outlay(self) -> Outlay:
+        costs = dict.fromkeys(self.descriptions, self.plan.cost)
+        return Outlay(self.descriptions, self.plan.window, costs, bool(self.obstacles))
 
     def digests(self) -> dict[str, bytes]:
         """Those that the design rests on."""
@@ -69,52 +76,68 @@ class Counter:
     query: parser.Query
     options: Options
 
-    def run(self, progress: Progress | None) -> Answer:
-        design, started = self._design(), time.monotonic()
-        for _ in range(_TRIES - 1):
+    def run(self, progress: Progress | None, before_spending: BeforeSpending) -> Answer:
+        design, started, tries = self._design(), time.monotonic(), 0
+        while True:
             draft = self._draft(design)
+            if self.options.is_epsilon_auto and draft.obstacles:
+                raise draft.obstacles[0]
+            before_spending(draft.outlay())
+            tries += 1
             try:
                 return self._run(draft, started, progress)
-            except ReloadedError:
-                continue
-            except BudgetError:
-                if draft.plan.window.is_whole or draft.too_poor():
+            except (BudgetError, ReloadedError) as error:
+                is_lasting = draft.plan.window.is_whole or draft.too_poor()
+                if tries == _TRIES or (isinstance(error, BudgetError) and is_lasting):
                     raise
-        return self._run(self._draft(design), started, progress)
 
     def explain(self) -> Explanation:
         from coordinator.costs.lists import count_seconds
         from coordinator.costs.machines import Machines
 
-        draft, federation = self._draft(self._design()), self.contacts.federation
-        facts = (self.options.route, federation.population, federation.same_people)
-        obstacles = [
-            f"{name}: {objection}"
-            for name, description in draft.descriptions.items()
-            if (objection := description.terms.objection(draft.plan, *facts))
-        ]
-        obstacles += [
-            f"{name}: its budget for these people is too low." for name in draft.too_poor()
-        ]
-        machines = Machines.of(federation, draft.descriptions)
-        return Explanation.of(
+        draft = self._draft(self._design())
+        machines = Machines.of(self.contacts.federation, draft.descriptions)
+        plan = Explanation.of(
             draft.design,
             paths={name: description.path for name, description in draft.descriptions.items()},
             budget_left={name: draft.left(name)[0] for name in self.query.providers},
-            obstacles=obstacles,
+            obstacles=list(map(str, draft.obstacles)),
             seconds=count_seconds(draft.design, draft.plan, draft.predicates, machines),
             notes=draft.notes,
         )
+        return replace(plan, warnings=tuple(draft.outlay().warnings()))
 
-    def _design(self) -> Design:
+    def _design(self) -> Design | None:
+        """None where it depends on what the providers say."""
+        return None if self.options.is_epsilon_auto else self._designed(self.options)
+
+    def _designed(self, options: Options) -> Design:
         federation, k = self.contacts.federation, len(self.query.providers)
-        return planner.design(self.options, federation.population, federation.same_people, k)
+        return planner.design(options, federation.population, federation.same_people, k)
 
-    def _draft(self, design: Design) -> _Draft:
-        query = self.query
-        descriptions = self.contacts.describe(query.providers)
-        predicates = query.bind({name: each.columns for name, each in descriptions.items()})
-        options = design.options
+    def _draft(self, design: Design | None) -> _Draft:
+        descriptions = self.contacts.describe(self.query.providers)
+        predicates = self.query.bind({name: each.columns for name, each in descriptions.items()})
+        if design:
+            return self._drafted(design, predicates, descriptions)
+
+        def drafted(options: Options, heard: Mapping[str, Description]) -> _Draft:
+            return self._drafted(self._designed(options), predicates, heard)
+
+        choice = auto_epsilon.choose(
+            self.options, descriptions, lambda options, heard: drafted(options, heard).obstacles
+        )
+        draft = drafted(choice.options, descriptions)
+        obstacles = (choice.refusal,) if choice.refusal else ()
+        return replace(draft, notes=(*draft.notes, *choice.notes), obstacles=obstacles)
+
+    def _drafted(
+        self,
+        design: Design,
+        predicates: Mapping[str, Predicate],
+        descriptions: Mapping[str, Description],
+    ) -> _Draft:
+        query, options, federation = self.query, design.options, self.contacts.federation
         notes = membership.doubts(descriptions) if design.same_people else ()
         if notes:
             k = design.providers
@@ -132,7 +155,18 @@ class Counter:
             key_bits=options.key_bits,
             parallel=options.parallel,
         )
-        return _Draft(design, plan, predicates, descriptions, notes)
+        draft = _Draft(design, plan, predicates, descriptions, notes)
+        facts = (options.route, federation.population, federation.same_people)
+        obstacles = [
+            RefusedError(f"{name}: {objection}")
+            for name, description in descriptions.items()
+            if (objection := description.terms.objection(plan, *facts))
+        ]
+        obstacles += [
+            BudgetError(f"{name}: its budget for these people is too low.")
+            for name in draft.too_poor()
+        ]
+        return replace(draft, obstacles=tuple(obstacles))
 
     def _run(self, draft: _Draft, started: float, progress: Progress | None) -> Answer:
         plan, design = draft.plan, draft.design

@@ -54,6 +54,9 @@ class Options:
     noisy: bool
     #: If not, the shares engine takes whatever the usual one cannot answer.
     is_engine_named: bool = False
+    #: If so, `epsilon` means nothing until `accuracy.auto_epsilon` has chosen it.
+    is_epsilon_auto: bool = False
+    reuse: bool = False
 
     def on(self, engine: EngineTraits) -> Options:
         """As if the analyst had named this engine, and none of another's own options."""
@@ -76,6 +79,7 @@ class Options:
         route: str = "direct",
         bound: str = "exact",
         no_noise: bool = False,
+        reuse: bool = False,
     ) -> Options:
         """Each keyword is an option of `hushcount query`, as text or as a number."""
         chosen = traits_of(_USUAL if engine is None else _choice("--engine", engine, ENGINE_NAMES))
@@ -87,10 +91,10 @@ class Options:
         if _delta(delta) < chosen.least_delta:
             advice = f"The {chosen.name} engine needs {chosen.least_delta:g} or more."
             raise bad_option("--delta", delta, advice)
-        return cls(
+        options = cls(
             error=None if error is None else _tolerance(error),
             confidence=_confidence(confidence),
-            epsilon=_epsilon(epsilon),
+            epsilon=1.0 if is_auto(epsilon) else _epsilon(epsilon),
             delta=_delta(delta),
             engine=chosen.name,
             parallel=parallel,
@@ -99,7 +103,23 @@ class Options:
             bound=_choice("--bound", bound, BOUNDS),
             noisy=not _switch("no_noise", no_noise) and chosen.private,
             is_engine_named=engine is not None,
+            is_epsilon_auto=is_auto(epsilon),
+            reuse=_switch("reuse", reuse),
         )
+        if options.is_epsilon_auto and not options.noisy:
+            raise InputError(
+                "--epsilon auto does not apply to a query with no noise. Leave it out."
+            )
+        if options.is_epsilon_auto and not (options.error and options.error.amount):
+            raise InputError(
+                "--epsilon auto finds the least ε that meets --error. Give an --error above 0, "
+                "such as 1%."
+            )
+        return options
+
+
+def is_auto(epsilon: object) -> bool:
+    return isinstance(epsilon, str) and epsilon.strip().lower() == "auto"
 
 
 def bad_option(option: str, value: object, advice: str) -> InputError:
@@ -153,9 +173,8 @@ def _confidence(value: object) -> float:
 def _epsilon(value: object) -> float:
     number = exact_number(value)
     if number is None or not 0 < number <= MAX_EPSILON or float(number) == 0:
-        raise bad_option(
-            "--epsilon", value, f"Give a number above 0 and at most {MAX_EPSILON:g}, such as 1."
-        )
+        advice = f"Give a number above 0 and at most {MAX_EPSILON:g}, such as 1."
+        raise bad_option("--epsilon", value, f"{advice} A query with --error also takes auto.")
     return float(number)
 
 

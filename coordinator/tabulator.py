@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from coordinator import aligner
-from coordinator.accuracy import membership
+from coordinator.accuracy import auto_epsilon, membership
 from coordinator.aligner import Announce
 from coordinator.costs.machines import Machines
 from coordinator.options import Options
+from coordinator.outlay import BeforeSpending
 from coordinator.results.alignment import Alignment
 from coordinator.results.answer import Explanation
 from coordinator.rounds.contacts import Contacts
@@ -28,10 +29,11 @@ from coordinator.tables.reports import Outcome
 from mpc.engines.shares.passes import TablePlan
 from mpc.engines.shares.product import BUCKET_UNITS
 from mpc.errors import BudgetError, HushcountError, InputError, ReloadedError, printable
+from mpc.messages.codec import Description
 from mpc.query.held import parts_of_table
 from mpc.query.plan import Plan
 from mpc.query.predicate import Value
-from mpc.query.tasks import MAX_CELLS
+from mpc.query.tasks import MAX_CELLS, MeasureKind
 
 #: Between our look and our request, another query may take a window's last budget, or a provider
 #: may load again.
@@ -48,12 +50,15 @@ class Tabulator:
     options: Options
     bounds: Bounds
 
-    def run(self, progress: Progress | None, announce: Announce | None) -> Outcome:
+    def run(
+        self, progress: Progress | None, announce: Announce | None, before_spending: BeforeSpending
+    ) -> Outcome:
         started, tries = time.monotonic(), 0
         while True:
-            draft, notes = self._draft()
-            if obstacles := draft.obstacles():
+            draft, notes, obstacles = self._draft()
+            if obstacles:
                 raise obstacles[0]
+            before_spending(reports.outlay(draft, obstacles))
             parts = Parts(self.contacts, draft.descriptions, self.options.route, progress)
             tries += 1
             try:
@@ -65,19 +70,34 @@ class Tabulator:
                     raise
 
     def explain(self) -> Explanation:
-        draft, notes = self._draft()
+        draft, notes, obstacles = self._draft()
         aligning = self._intended(draft, plan) if (plan := draft.aligning()) else None
         machines = Machines.of(self.contacts.federation, draft.descriptions)
-        return reports.explanation(draft, aligning, notes, machines)
+        return reports.explanation(draft, aligning, notes, obstacles, machines)
 
-    def _draft(self) -> tuple[Draft, list[str]]:
+    def _draft(self) -> tuple[Draft, list[str], list[HushcountError]]:
         federation = self.contacts.federation
         descriptions = self.contacts.describe(self.query.providers)
         study = self.query.study({name: each.columns for name, each in descriptions.items()})
         doubts = membership.doubts(descriptions) if federation.same_people else ()
         facts = (federation.population, federation.same_people and not doubts)
-        draft = Draft.of(study, self.options, self.bounds, descriptions, *facts, self.kept)
-        return draft, [*doubts, _AS_DIFFERING] if doubts else []
+        has_count = any(each.kind is MeasureKind.COUNT for each in study.measures)
+        if self.options.is_epsilon_auto and not has_count:
+            raise InputError(
+                "--epsilon auto meets --error, which is for counts, and this query has none. Give "
+                "--epsilon a number."
+            )
+
+        def drafted(options: Options, heard: Mapping[str, Description]) -> Draft:
+            return Draft.of(study, options, self.bounds, heard, *facts, self.kept)
+
+        choice = auto_epsilon.choose(
+            self.options, descriptions, lambda options, heard: drafted(options, heard).obstacles()
+        )
+        draft = drafted(choice.options, descriptions)
+        notes = [*doubts, _AS_DIFFERING] if doubts else []
+        obstacles = [choice.refusal] if choice.refusal else draft.obstacles()
+        return draft, [*notes, *choice.notes], obstacles
 
     def _run(
         self,
@@ -139,7 +159,7 @@ class Tabulator:
     def _intended(self, draft: Draft, plan: Plan) -> Alignment:
         coverage = draft.lineup.coverage or Coverage(())
         federation = self.contacts.federation
-        return aligner.intended(plan, draft.descriptions, self.options, federation, coverage)
+        return aligner.intended(plan, draft.descriptions, draft.options, federation, coverage)
 
 
 def _under_other(column: Column, rarest: float) -> str:

@@ -18,8 +18,10 @@ from mpc import RELEASE
 from mpc.errors import BudgetError, HushcountError, InputError, RefusedError, UnavailableError
 
 if TYPE_CHECKING:
+    from coordinator.outlay import BudgetWarning, HushcountWarning
     from coordinator.results.alignment import Alignment
     from coordinator.results.answer import Answer, Explanation, Step
+    from coordinator.results.history import History, HistoryEntry
     from coordinator.results.status import ProviderStatus, Statuses
     from coordinator.results.table import Table
     from hushcount.client import Federation, connect
@@ -30,9 +32,13 @@ __all__ = [
     "Alignment",
     "Answer",
     "BudgetError",
+    "BudgetWarning",
     "Explanation",
     "Federation",
+    "History",
+    "HistoryEntry",
     "HushcountError",
+    "HushcountWarning",
     "InputError",
     "ProviderStatus",
     "RefusedError",
@@ -52,6 +58,10 @@ _HOMES = {
     "Alignment": "coordinator.results.alignment",
     "ProviderStatus": "coordinator.results.status",
     "Statuses": "coordinator.results.status",
+    "History": "coordinator.results.history",
+    "HistoryEntry": "coordinator.results.history",
+    "BudgetWarning": "coordinator.outlay",
+    "HushcountWarning": "coordinator.outlay",
     "Federation": "hushcount.client",
     "connect": "hushcount.client",
 }

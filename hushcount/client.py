@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import warnings
 from collections.abc import Mapping
@@ -9,8 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack, overload
 
 from coordinator.analyst import Analyst
-from coordinator.options import Options
+from coordinator.history import reading
+from coordinator.history.store import HistoryStore
+from coordinator.options import Options, is_auto
 from coordinator.results.answer import Answer, Explanation
+from coordinator.results.history import History, HistoryEntry
 from coordinator.results.status import ProviderStatus, Statuses
 from coordinator.results.table import Table
 from coordinator.rounds.opening import Progress
@@ -43,6 +47,7 @@ class QueryOptions(TypedDict, total=False):
     route: str
     bound: str
     no_noise: bool
+    reuse: bool
     ranges: Ranges
     rows_per_person: RowLimits
 
@@ -56,7 +61,8 @@ def connect(
     many seconds to wait for a provider that has gone silent.
     """
     folder = Folder(os.environ.get("HUSHCOUNT_DIR", ".") if directory is None else directory)
-    return Federation(folder.as_analyst(), checked_patience(patience), folder.found_path)
+    me, seconds = folder.as_analyst(), checked_patience(patience)
+    return Federation(me, seconds, folder.found_path, folder.history_path)
 
 
 def checked_patience(seconds: float) -> float:
@@ -68,9 +74,16 @@ def checked_patience(seconds: float) -> float:
 class Federation:
     """Made by `connect`. Threads may share one."""
 
-    def __init__(self, me: Membership, patience: float, found: Path | None = None) -> None:
+    def __init__(
+        self,
+        me: Membership,
+        patience: float,
+        found: Path | None = None,
+        history: Path | None = None,
+    ) -> None:
         remotes = {name: GrpcRemote(me, name) for name in me.federation.providers}
-        self._analyst = Analyst(me.federation, remotes, patience, FoundValues(found))
+        kept, store = FoundValues(found), HistoryStore(history) if history else None
+        self._analyst = Analyst(me.federation, remotes, patience, kept, store, _warn_caller)
 
     @property
     def providers(self) -> tuple[str, ...]:
@@ -184,6 +197,11 @@ class Federation:
 
         if not all(isinstance(name, str) for name in providers):
             raise InputError('give each provider by itself, as in align("census", "tax").')
+        if is_auto(epsilon):
+            raise InputError(
+                "--epsilon auto does not apply to align, where less ε is slower and no less "
+                "accurate. Give a number, or leave it out."
+            )
         options = Options.parse(
             error=error,
             confidence=confidence,
@@ -192,9 +210,21 @@ class Federation:
             route=route,
             no_noise=no_noise,
         )
-        return align(
-            self._analyst, providers, options, explain=explain, progress=progress, announce=announce
-        )
+        if explain:
+            return align(self._analyst, providers, options, explain=True)
+        usual = Options.parse(epsilon=ALIGNING_EPSILON, delta=ALIGNING_DELTA)
+        return self._analyst.line_up(providers, options, usual, progress, announce)
+
+    @overload
+    def history(self, number: None = None) -> History: ...
+
+    @overload
+    def history(self, number: int) -> HistoryEntry: ...
+
+    def history(self, number: int | None = None) -> History | HistoryEntry:
+        """Past queries and alignments, oldest first, or the one with this number."""
+        store = self._analyst.history
+        return reading.entries(store) if number is None else reading.entry(store, number)
 
     def status(self) -> Statuses:
         """Each provider's columns and budget left, and who is lined up. It spends nothing."""
@@ -220,6 +250,14 @@ class Federation:
         rest: dict[str, Any] = dict(options)
         ranges, rows = rest.pop("ranges", None), rest.pop("rows_per_person", None)
         return Options.parse(**rest), Bounds.parse(ranges, rows, self.providers)
+
+
+def _warn_caller(warning: Warning) -> None:
+    """At the line that asked, however deep in the query it arose."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("hushcount.", "coordinator.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
 
 
 def _warn(failures: Mapping[str, str]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from coordinator.results.pages.alignments import alignment_page
@@ -33,6 +33,10 @@ class Alignment(Shown):
     notes: list[str]
     #: Why a provider would refuse. Empty if none is known to.
     obstacles: list[str]
+    #: Under `--explain`, what would be said before anything was spent.
+    warnings: list[str] = field(default_factory=list)
+    #: Its number in the history, if it is kept there.
+    history_number: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -10,11 +10,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from coordinator.results.near_zero import is_near_zero, zero_hint
 from coordinator.results.pages.counts import answer_page
 from coordinator.results.pages.page import Page, Shown
 from coordinator.results.pages.plans import explanation_page
+from coordinator.results.plots import figure_of
 
 if TYPE_CHECKING:
+    from os import PathLike
+
+    from matplotlib.figure import Figure
+
     from coordinator.accuracy.design import Design
     from coordinator.accuracy.heuristic import Outcome
 
@@ -63,10 +69,14 @@ class Answer(Shown):
     early_stop_error: float
     #: The ε that each provider has left for the people in this query's window.
     budget_left: Mapping[str, float]
-    #: Which option would narrow the interval, where it is wide beside the estimate.
+    #: What to check or to change, where the count is near zero or its interval is wide.
     hint: str | None
     #: What else a reader should know, in sentences.
     notes: tuple[str, ...] = ()
+    #: Its number in the history, if it is kept there.
+    history_number: int | None = None
+    #: If it was reused: the entry's `number`, when it was `asked`, and the `epsilon` paid then.
+    reused: dict[str, Any] | None = None
 
     @classmethod
     def of(
@@ -117,6 +127,10 @@ class Answer(Shown):
             notes=tuple(notes),
         )
 
+    def plot(self, path: str | PathLike[str] | None = None) -> Figure:
+        """What `--plot` draws, written to `path` if one is given. It needs the `plot` extra."""
+        return figure_of(self, path)
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return _listed(asdict(self))
@@ -141,9 +155,11 @@ def _parts_of_error(design: Design, outcome: Outcome) -> tuple[float, float, flo
 
 
 def _hint(design: Design, outcome: Outcome, noise_error: float) -> str | None:
-    from mpc.privacy.window import RING
-
-    half = outcome.interval.width / 2
+    interval, half = outcome.interval, outcome.interval.width / 2
+    figures = [{"estimate": outcome.estimate, "low": interval.low, "high": interval.high}]
+    if is_near_zero(figures):
+        cure = _cure(design, outcome) if half else ""
+        return zero_hint("count", figures, design.providers, cure)
     if half <= WIDE * outcome.estimate:
         return None
     if outcome.stopped_early:
@@ -152,16 +168,23 @@ def _hint(design: Design, outcome: Outcome, noise_error: float) -> str | None:
         cause = "of the privacy noise"
     else:
         cause = "the sample magnifies the noise" if noise_error > half / 2 else "of the sampling"
+    return f"The interval is wide beside the answer, because {cause}. {_cure(design, outcome)}."
+
+
+def _cure(design: Design, outcome: Outcome) -> str:
+    from mpc.privacy.window import RING
+
+    half = outcome.interval.width / 2
+    if design.options.is_epsilon_auto:
+        return f"--error {max(int(half / 4), 1)} would narrow it, for more budget"
     # The contract makes an --error under the present half-width a sure cure, if noise allows it.
     least = math.ceil(replace(design, width=RING, stops_early=False).widest() / 2)
     smaller = max(least, int(half / 4), 1)
     if smaller < half and (outcome.stopped_early or not design.is_whole):
-        cure = f"--error {smaller} would narrow it, and --error 0 would narrow it most"
-    elif design.options.noisy:
-        cure = f"--epsilon {2 * design.options.epsilon:g} would narrow it, for twice the budget"
-    else:
-        cure = "--error 0 would give the exact count"
-    return f"The interval is wide beside the answer, because {cause}. {cure}."
+        return f"--error {smaller} would narrow it, and --error 0 would narrow it most"
+    if design.options.noisy:
+        return f"--epsilon {2 * design.options.epsilon:g} would narrow it, for twice the budget"
+    return "--error 0 would give the exact count"
 
 
 @dataclass(frozen=True)
@@ -212,10 +235,14 @@ class Explanation(Shown):
     later_seconds: float | None = None
     #: Each other engine that could answer, with some of these fields from its own plan.
     other_engines: tuple[Mapping[str, Any], ...] = ()
+    #: What would be said before anything was spent.
+    warnings: tuple[str, ...] = ()
+    #: The kept answer that `--reuse` gives, with the fields of an answer's `reused`.
+    reusable: dict[str, Any] | None = None
 
     def beside(self, others: Iterable[Explanation]) -> Explanation:
         kept = ("engine", "expected_seconds", "later_seconds", "expected_error", "sample_rate")
-        rows = ({name: getattr(each, name) for name in kept} for each in others)
+        rows = ({name: getattr(each, name) for name in (*kept, "epsilon")} for each in others)
         return replace(self, other_engines=tuple(rows))
 
     @classmethod

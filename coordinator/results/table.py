@@ -8,8 +8,13 @@ from typing import TYPE_CHECKING, Any
 from coordinator.results.frames import frame_of
 from coordinator.results.pages.page import Page, Shown
 from coordinator.results.pages.tables import table_page
+from coordinator.results.plots import figure_of
 
 if TYPE_CHECKING:
+    from os import PathLike
+
+    from matplotlib.figure import Figure
+
     from coordinator.results.answer import Answer
 
 #: What follows a measure's name, in the heading of each of its parts.
@@ -41,8 +46,12 @@ class Table(Shown):
     budget_left: dict[str, float]
     seconds: float
     bytes: int
-    #: Which option would narrow the intervals, where most are wide beside their figures.
+    #: What to check or to change, where the figures are near zero or their intervals are wide.
     hint: str | None = None
+    #: Its number in the history, if it is kept there.
+    history_number: int | None = None
+    #: If it was reused: the entry's `number`, when it was `asked`, and the `epsilon` paid then.
+    reused: dict[str, Any] | None = None
 
     @classmethod
     def of_count(cls, answer: Answer, name: str) -> Table:
@@ -64,6 +73,8 @@ class Table(Shown):
             seconds=answer.seconds,
             bytes=answer.bytes,
             hint=answer.hint,
+            history_number=answer.history_number,
+            reused=answer.reused,
         )
 
     @property
@@ -92,6 +103,10 @@ class Table(Shown):
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of `--csv`, and every row. It needs the `pandas` extra."""
         return frame_of(self)
+
+    def plot(self, path: str | PathLike[str] | None = None) -> Figure:
+        """What `--plot` draws, written to `path` if one is given. It needs the `plot` extra."""
+        return figure_of(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -9,13 +9,16 @@ from typing import Any
 
 from coordinator.costs import shares as costs
 from coordinator.costs.machines import Machines, rough
+from coordinator.outlay import Outlay
 from coordinator.results.alignment import Alignment
 from coordinator.results.answer import WIDE, Answer, Explanation
+from coordinator.results.near_zero import is_near_zero, zero_hint
 from coordinator.results.table import Table
 from coordinator.sql.study import Column
 from coordinator.tables.draft import Draft
 from coordinator.tables.figures import Contents
-from mpc.errors import printable
+from mpc.errors import HushcountError, printable
+from mpc.privacy.noise import Cost
 from mpc.query.engine_traits import SHARES
 
 
@@ -85,8 +88,18 @@ class Outcome:
         )
 
 
+def outlay(draft: Draft, obstacles: Sequence[HushcountError]) -> Outlay:
+    lineup, noisy = draft.lineup, draft.options.noisy
+    charges = {name: lineup.division.at(name) if noisy else Cost() for name in draft.providers}
+    return Outlay(draft.descriptions, lineup.window, charges, bool(obstacles))
+
+
 def explanation(
-    draft: Draft, aligning: Alignment | None, notes: list[str], machines: Machines
+    draft: Draft,
+    aligning: Alignment | None,
+    notes: list[str],
+    obstacles: Sequence[HushcountError],
+    machines: Machines,
 ) -> Explanation:
     options, lineup, population = draft.options, draft.lineup, draft.setting.population
     division, rate = lineup.division, _rate(draft)
@@ -124,7 +137,8 @@ def explanation(
         budget_left={n: each.left_within(plan.window)[0] for n, each in draft.descriptions.items()},
         paths={name: each.path for name, each in draft.descriptions.items()},
         expected_seconds=rough(seconds + (aligning.expected_seconds if aligning else 0)),
-        obstacles=tuple(map(str, draft.obstacles())),
+        obstacles=tuple(map(str, obstacles)),
+        warnings=tuple(outlay(draft, obstacles).warnings()),
         notes=(*notes, *(aligning.notes if aligning else ()), *sought, *limits),
         cells=None if draft.unknown else table.task.cells,
         measures=tuple(each.kind.value for each in table.task.measures),
@@ -153,8 +167,34 @@ def is_wide(figures: Sequence[Mapping[str, Any]]) -> bool:
 
 
 def _hint(table: Table, draft: Draft) -> str | None:
+    cures = "; ".join(_cures(table, draft))
+    counts = [name for name in table.measures if table.types[name] == "count"]
+    figures = [row[name] for row in table.rows for name in counts or table.measures]
+    if _is_empty(table, counts or table.measures):
+        what = "whole table" if len(table.rows) > 1 else "answer"
+        return zero_hint(what, figures, len(table.providers), cures)
     if not any(is_wide([row[name] for row in table.rows]) for name in table.measures):
         return None
+    what = (
+        "intervals are wide beside the figures"
+        if len(table.rows) > 1
+        else "interval is wide beside the answer"
+    )
+    return f"The {what}. {cures[:1].upper()}{cures[1:]}."
+
+
+def _is_empty(table: Table, measures: Sequence[str]) -> bool:
+    return bool(table.rows and measures) and all(
+        all(row[name]["estimate"] is None for row in table.rows)
+        if table.types[name] == "avg"
+        else is_near_zero([row[name] for row in table.rows])
+        for name in measures
+    )
+
+
+def _cures(table: Table, draft: Draft) -> list[str]:
+    if draft.options.is_epsilon_auto:
+        return ["a smaller --error would narrow it, for more budget"]
     cures = ["--error 0 would read the whole table"] * (table.sample_rate < 1)
     if table.noisy:
         cures.append(
@@ -162,9 +202,4 @@ def _hint(table: Table, draft: Draft) -> str | None:
         )
         if len(draft.blueprint.task.measures) > 1:
             cures.append("fewer measures would each get more ε")
-    what = (
-        "intervals are wide beside the figures"
-        if len(table.rows) > 1
-        else "interval is wide beside the answer"
-    )
-    return f"The {what}. {'; '.join(cures)}."
+    return cures

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from hushcount.commands.flags import PATIENCE, Dir, Explain, Json, NoNoise, Patience, Route
-from hushcount.output.terminal import announce, emit, progress_bar
+from hushcount.output.terminal import announce, asking, emit
 from mpc.errors import InputError
 
 
@@ -54,7 +54,7 @@ def align(
         raise InputError("--epsilon and --delta do not apply with --no-noise. Leave them out.")
     amounts = {"error": error, "confidence": confidence, "epsilon": epsilon, "delta": delta}
     given: dict[str, Any] = {name: text for name, text in amounts.items() if text is not None}
-    with connect(directory, patience=patience) as federation, progress_bar() as progress:
+    with connect(directory, patience=patience) as federation, asking() as progress:
         alignment = federation.align(
             *providers or (),
             route=route,

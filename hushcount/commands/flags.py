@@ -25,5 +25,13 @@ NoNoise = Annotated[
     bool, typer.Option("--no-noise", help="Not private; every provider must allow it.")
 ]
 Explain = Annotated[bool, typer.Option("--explain", help="Show the plan, and spend nothing.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Draw a table's bars, or a count's bounds closing in."),
+]
+Csv = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write every row, with its intervals. - is standard output."),
+]
 
 ID_RULE_HELP = "How IDs are spelt before matching: text, caseless, digits, email or phone."

@@ -2,32 +2,43 @@
 
 import atexit
 import gc
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hushcount.commands.flags import PATIENCE, Dir, Explain, Json, NoNoise, Patience, Route
-from hushcount.output.terminal import announce, emit, note, progress_bar, say
-from mpc.errors import InputError
+from hushcount.commands.flags import (
+    PATIENCE,
+    Csv,
+    Dir,
+    Explain,
+    Json,
+    NoNoise,
+    Patience,
+    Plot,
+    Route,
+)
+from hushcount.commands.query_text import query_text
+from hushcount.output.terminal import announce, asking, emit, note
 
 if TYPE_CHECKING:
-    from coordinator.results.answer import Answer
-    from coordinator.results.table import Table
     from hushcount.client import QueryOptions
-    from hushcount.output.files import Files
 
 
 def query(
-    text: Annotated[
-        str,
+    argument: Annotated[
+        str | None,
         typer.Argument(
-            metavar="QUERY",
+            metavar="[QUERY]",
             help="A condition such as \"census.age >= 30 AND tax.income = '>50K'\", "
-            "or a SELECT of COUNT(*), SUM and AVG, with or without GROUP BY.",
+            "or a SELECT of COUNT(*), SUM and AVG, with or without GROUP BY. "
+            "- reads standard input.",
         ),
-    ],
+    ] = None,
+    file: Annotated[
+        Path | None,
+        typer.Option("--file", metavar="FILE", help="Read the query from this file."),
+    ] = None,
     directory: Dir = Path(),
     ranges: Annotated[
         list[str] | None,
@@ -59,7 +70,11 @@ def query(
         str, typer.Option(metavar="SHARE", help="How surely the interval holds the truth.")
     ] = "95%",
     epsilon: Annotated[
-        str, typer.Option(metavar="NUMBER", help="The most ε that each provider spends.")
+        str,
+        typer.Option(
+            metavar="NUMBER|auto",
+            help="The most ε that each provider spends. auto is the least that meets --error.",
+        ),
     ] = "1",
     delta: Annotated[
         str, typer.Option(metavar="NUMBER", help="The most δ that each provider spends.")
@@ -85,16 +100,16 @@ def query(
     ] = "exact",
     no_noise: NoNoise = False,
     explain: Explain = False,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Draw a table's bars, or a count's bounds closing in."),
-    ] = None,
-    csv: Annotated[
-        Path | None,
+    reuse: Annotated[
+        bool,
         typer.Option(
-            metavar="FILE", help="Write every row, with its intervals. - is standard output."
+            "--reuse",
+            help="Give the kept answer to the same question, for nothing, if no provider has "
+            "loaded since.",
         ),
-    ] = None,
+    ] = False,
+    plot: Plot = None,
+    csv: Csv = None,
     patience: Patience = PATIENCE,
     as_json: Json = False,
 ) -> None:
@@ -103,13 +118,14 @@ def query(
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
 
-    from coordinator.results.table import Table
+    text = query_text(argument, file)
+
     from coordinator.sql.parser import parse
     from coordinator.tables.bounds import Bounds
     from hushcount.client import connect
     from hushcount.commands.idle_bounds import refuse_idle
-    from hushcount.output.csv_file import say_csv
-    from hushcount.output.files import CSV, PLOT, Files, refuse_with_explain
+    from hushcount.output.delivery import Delivery
+    from hushcount.output.files import refuse_with_explain
 
     options: QueryOptions = {
         "error": error,
@@ -122,12 +138,10 @@ def query(
         "route": route,
         "bound": bound,
         "no_noise": no_noise,
+        "reuse": reuse,
         "ranges": ranges,
         "rows_per_person": rows_per_person,
     }
-    is_piped = csv == Path("-")
-    if is_piped and as_json:
-        raise InputError("--csv - and --json both take standard output. Give --csv a file.")
     with connect(directory, patience=patience) as federation:
         parsed = parse(text, federation.providers)
         refuse_idle(Bounds.parse(ranges, rows_per_person, federation.providers), parsed)
@@ -137,36 +151,8 @@ def query(
             if plot:
                 note("No plot was drawn, because --explain runs no steps.")
             return
-        files = Files.checked(plot, None if is_piped else csv)
+        delivery = Delivery.checked(plot, csv, as_json)
         ask = federation.count if parsed.is_single_count else federation.query
-        with progress_bar() as progress:
+        with asking() as progress:
             result = ask(text, progress=progress, announce=announce, **options)
-    name = parsed.selection.outputs[0].name
-    table = result if isinstance(result, Table) else Table.of_count(result, name)
-    try:
-        if is_piped:
-            say_csv(table)
-            for line in table.notes:
-                note(f"Note: {line}")
-        else:
-            emit(result, as_json)
-    finally:
-        # Even if whatever reads standard output has gone.
-        failures = _written(files, result, name)
-    if result.hint:
-        note(result.hint)
-    if PLOT in failures:
-        note(f"warning: {failures[PLOT]}")
-    if CSV in failures:
-        if not as_json:
-            say()
-            say_csv(table)
-        raise InputError(f"{failures[CSV]} The answer is on standard output, with every row.")
-
-
-def _written(files: "Files", result: "Answer | Table", name: str) -> dict[str, str]:
-    with warnings.catch_warnings(record=True) as heard:
-        failures = files.write(result, name)
-    if any("missing from" in str(each.message) for each in heard):
-        note("warning: the plot's font lacks some characters. An .svg file keeps them as text.")
-    return failures
+    delivery.deliver(result, parsed.selection.outputs[0].name)

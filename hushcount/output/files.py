@@ -8,9 +8,8 @@ from pathlib import Path
 
 from coordinator.results.answer import Answer
 from coordinator.results.table import Table
-from hushcount.output.bars import plot_bars
 from hushcount.output.csv_file import csv_bytes
-from hushcount.output.plot import check_target, plot_bounds
+from hushcount.output.plot import check_target, write_plot
 from hushcount.output.targets import Target
 from mpc.errors import InputError
 from mpc.query.engine_traits import SHARES
@@ -54,10 +53,7 @@ class Files:
                 failures[CSV] = str(error)
         if self.plot:
             try:
-                if isinstance(result, Answer) and result.engine != SHARES:
-                    plot_bounds(result, self.plot)
-                else:
-                    plot_bars(table, self.plot)
+                write_plot(table if result.engine == SHARES else result, self.plot)
             # Whatever matplotlib raises, the answer has been paid for, and must not go with it.
             except Exception as error:
                 failures[PLOT] = f"the plot was not written: {error}"

@@ -1,4 +1,4 @@
-"""`--plot`: a picture's file, and the bounds closing in. matplotlib loads only to draw."""
+"""`--plot`: a picture's file."""
 
 from __future__ import annotations
 
@@ -12,9 +12,8 @@ from hushcount.output.targets import Target
 from mpc.errors import InputError
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from coordinator.results.answer import Answer
+    from coordinator.results.table import Table
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -29,46 +28,10 @@ def check_target(path: str | os.PathLike[str]) -> None:
     target.check()
 
 
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+def write_plot(result: Answer | Table, path: str | os.PathLike[str]) -> None:
     picture, target = io.BytesIO(), _target(path)
-    figure.savefig(picture, format=target.path.suffix[1:].lower(), dpi=110)
+    result.plot().savefig(picture, format=target.path.suffix[1:].lower())
     target.write(picture.getvalue())
-
-
-def plot_bounds(answer: Answer, path: str | os.PathLike[str]) -> None:
-    # A bare Figure needs no display, and leaves a notebook's own pyplot state alone.
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
-
-    lows = [answer.initial_low, *(step.low for step in answer.steps)]
-    highs = [answer.initial_high, *(step.high for step in answer.steps)]
-    ran, planned = range(len(lows)), len(answer.providers)
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
-    axes = figure.subplots()
-    axes.fill_between(ran, lows, highs, color="C0", alpha=0.15, linewidth=0)
-    axes.plot(ran, highs, "v-", color="C0", label="upper bound", clip_on=False)
-    axes.plot(ran, lows, "^-", color="C2", label="lower bound", clip_on=False)
-    axes.axhline(answer.estimate, color="C1", linestyle="--", linewidth=1, label="estimate")
-    if answer.stopped_early:
-        axes.axvspan(len(lows) - 0.5, planned - 0.5, color="0.93", label="steps not needed")
-    names = [answer.providers[0], *(f"+ {name}" for name in answer.providers[1:])]
-    crowded = planned * max(map(len, names)) > 60
-    axes.set_xticks(
-        range(planned), names, rotation=40 * crowded, ha="right" if crowded else "center"
-    )
-    axes.set_xlim(-0.5, planned - 0.5)
-    axes.set_ylim(0, max(*highs, 1) * 1.08)
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    axes.set_xlabel("providers, in the order of joining")
-    axes.set_ylabel("people")
-    axes.set_title(
-        f"Estimate {answer.estimate:,}: between {answer.low:,} and {answer.high:,}, "
-        f"with {answer.confidence * 100:.10g}% confidence"
-    )
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    save(figure, path)
 
 
 def _target(path: str | os.PathLike[str]) -> Target:

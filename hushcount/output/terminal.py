@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Protocol
@@ -30,6 +31,29 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def remark(text: str) -> None:
+    """A note of one line, which may hold another party's text."""
+    from coordinator.results.pages.text import harmless
+
+    note(harmless(text))
+
+
+@contextmanager
+def asking() -> Iterator[Callable[[str, int, int | None], None]]:
+    """A progress bar, with warnings as plain lines. After Ctrl-C it says what was spent."""
+    from coordinator.outlay import HushcountWarning
+
+    try:
+        with warnings.catch_warnings(), progress_bar() as progress:
+            warnings.simplefilter("always", HushcountWarning)
+            warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
+            yield progress
+    except KeyboardInterrupt as interruption:
+        for line in getattr(interruption, "__notes__", ()):
+            remark(line)
+        raise
 
 
 def emit_json(value: object) -> None:

@@ -51,7 +51,7 @@ def _outcome(alignment: Alignment) -> Page:
                 *(cost if alignment.noisy else [("Privacy", "none: it would have no noise")]),
                 ("Time", amounts.expected_time(alignment.expected_seconds)),
             ]
-            return plan_page(rows, alignment.obstacles)
+            return plan_page(rows, alignment.obstacles, alignment.warnings)
         case "aligned":
             cost = [("Spent", amounts.budgets(alignment.epsilon)), left]
             took = f"{amounts.duration(alignment.seconds)} and {amounts.size(alignment.bytes)}"

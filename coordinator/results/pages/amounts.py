@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 
 def sample(rate: float, population: int) -> str:
@@ -42,6 +43,16 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{max(seconds, 0.001):.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def moment(iso: str, with_zone: bool = True) -> str:
+    """In the reader's own time."""
+    form = "%Y-%m-%d %H:%M" + " %Z" * with_zone
+    return datetime.fromisoformat(iso).astimezone().strftime(form) if iso else ""
+
+
+def entry(number: int, asked: str) -> str:
+    return f"history {number}, from {moment(asked)}"
 
 
 def size(count: int) -> str:

@@ -34,14 +34,24 @@ def answer_page(answer: Answer) -> Page:
         if not exact:
             rows.append(("", "the estimate is only the middle of those bounds"))
     rows += cost_rows(answer, "count")
-    return [Lines(lines), Facts(rows), *note_blocks(answer.notes)]
+    return [Lines([*lines, *reuse_lines(answer)]), Facts(rows), *note_blocks(answer.notes)]
+
+
+def reuse_lines(answer: Answer | Table) -> list[str]:
+    if not (kept := answer.reused):
+        return []
+    source = amounts.entry(kept["number"], kept["asked"])
+    return [f"This answer is reused: {source}. No provider has loaded since."]
 
 
 def cost_rows(answer: Answer | Table, noun: str) -> list[tuple[str, str]]:
     rows = [("Privacy", f"none: this {noun} has no noise")]
     if answer.noisy:
         left = amounts.budget_left(answer.budget_left, answer.sample_rate)
-        rows = [("Spent", amounts.budgets(answer.epsilon)), ("Budget left", left)]
+        spent = "nothing" if answer.reused else amounts.budgets(answer.epsilon)
+        rows = [("Spent", spent), ("Budget left", left)]
+    if answer.reused:
+        return rows
     took = f"{amounts.duration(answer.seconds)} and {amounts.size(answer.bytes)}"
     return [*rows, ("Took", f"{took} ({answer.engine} engine, {answer.route} route)")]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from html import escape
 
-from coordinator.results.pages.page import Block, Column, Facts, Grid, Lines, Page, Points
+from coordinator.results.pages.page import Block, Code, Column, Facts, Grid, Lines, Page, Points
 from coordinator.results.pages.text import harmless
 
 _LEFT = "text-align: left"
@@ -22,6 +22,9 @@ def _block(block: Block) -> str:
     match block:
         case Lines(lines):
             return f"<p>{'<br>'.join(map(_escaped, lines))}</p>"
+        case Code(lines):
+            text = "\n".join(_escaped(line.expandtabs(4)) for line in lines)
+            return f'<pre style="white-space: pre-wrap">{text}</pre>'
         case Points(heading, points):
             return f"{_tag('p', heading)}<ul>{''.join(_tag('li', each) for each in points)}</ul>"
         case Facts(rows, heading):

@@ -14,6 +14,13 @@ class Lines:
 
 
 @dataclass(frozen=True)
+class Code:
+    """Lines whose spacing is kept."""
+
+    lines: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Facts:
     """Labels and their texts. An empty label carries on from the one before."""
 
@@ -39,7 +46,7 @@ class Grid:
     columns: Sequence[Column]
 
 
-Block: TypeAlias = Lines | Facts | Points | Grid
+Block: TypeAlias = Lines | Code | Facts | Points | Grid
 Page: TypeAlias = Sequence[Block]
 
 

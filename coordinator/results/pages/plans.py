@@ -41,22 +41,32 @@ def explanation_page(plan: Explanation) -> Page:
         )
     worst_case = " if everyone matches" * (not is_shares and plan.expected_seconds >= 0.1)
     rows.append(("Time", amounts.expected_time(plan.expected_seconds) + worst_case))
-    rows += [("" if at else "Or else", _other(each)) for at, each in enumerate(plan.other_engines)]
+    rows += [
+        ("" if at else "Or else", _other(each, plan.epsilon))
+        for at, each in enumerate(plan.other_engines)
+    ]
+    if kept := plan.reusable:
+        source = amounts.entry(kept["number"], kept["asked"])
+        rows.append(("Kept", f"{source}: --reuse gives that answer, and spends nothing"))
     notes = listed("Notes:", plan.notes) if is_shares else note_blocks(plan.notes)
-    return [*plan_page(rows, plan.obstacles), *notes]
+    return [*plan_page(rows, plan.obstacles, plan.warnings), *notes]
 
 
-def _other(plan: Mapping[str, Any]) -> str:
+def _other(plan: Mapping[str, Any], epsilon: float) -> str:
     seconds, again = plan["expected_seconds"], plan["later_seconds"]
     later = "" if again is None else f", or {amounts.expected_time(again)} once lined up"
     error = f"± {plan['expected_error']:,}" if plan["expected_error"] else "exact"
+    error += f" at ε = {plan['epsilon']:g}" * (plan["epsilon"] != epsilon)
     return f"--engine {plan['engine']}: {error}, in {amounts.expected_time(seconds)}{later}"
 
 
-def plan_page(rows: Sequence[tuple[str, str]], obstacles: Sequence[str]) -> Page:
+def plan_page(
+    rows: Sequence[tuple[str, str]], obstacles: Sequence[str], warnings: Sequence[str]
+) -> Page:
     return [
         Lines(["This is the plan. Nothing has been spent."]),
         Facts(rows),
+        *(Lines([f"Warning: {each}"]) for each in warnings),
         *listed("As things stand it would be refused:", obstacles),
     ]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from coordinator.results.pages import amounts, cells
-from coordinator.results.pages.counts import cost_rows
+from coordinator.results.pages.counts import cost_rows, reuse_lines
 from coordinator.results.pages.page import Column, Facts, Grid, Lines, Page, listed
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def table_page(table: Table, beside: Sequence[Column] = ()) -> Page:
         lines.append(f'A mean of "{cells.NO_MEAN_TEXT}" has too few rows to be told from none.')
     if any(cells.is_other(row[key]) for key in table.key_columns for row in rows):
         lines.append(f"{cells.OTHER_TEXT} holds the values that are too rare to have a row.")
-    lines += cells.left_out(table, len(rows))
+    lines += [*cells.left_out(table, len(rows)), *reuse_lines(table)]
     sample = ("Sample", amounts.sample(table.sample_rate, table.population))
     return [
         Grid([*(_column(table, name, rows) for name in table.columns), *beside]),

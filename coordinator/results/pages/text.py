@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from coordinator.results.pages.page import Block, Column, Facts, Grid, Lines, Page, Points
+from coordinator.results.pages.page import Block, Code, Column, Facts, Grid, Lines, Page, Points
 from mpc.errors import printable
 
 
@@ -20,6 +20,8 @@ def _lines(block: Block) -> Sequence[str]:
     match block:
         case Lines(lines):
             return lines
+        case Code(lines):
+            return [f"  {line.expandtabs(4)}".rstrip() for line in lines]
         case Points(heading, points):
             return [heading, *(f"  - {point}" for point in points)]
         case Facts(rows, heading):

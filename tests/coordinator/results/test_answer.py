@@ -158,7 +158,7 @@ def test_an_explanation():
     ("name", "start", "providers"), [("a.PNG", b"\x89PNG", 4), ("a.svg", b"<?xml", 1)]
 )
 def test_a_plot_is_drawn(tmp_path, name, start, providers):
-    plot.plot_bounds(answer(50, providers, error="1%"), tmp_path / name)
+    plot.write_plot(answer(50, providers, error="1%"), tmp_path / name)
     assert (tmp_path / name).read_bytes().startswith(start)
 
 

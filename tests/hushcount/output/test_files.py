@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from coordinator.results.plots.bars import MOST_BARS
 from hushcount.output import files
-from hushcount.output.bars import MOST_BARS
 from hushcount.output.csv_file import csv_bytes
 from hushcount.output.files import CSV, PLOT, Files
 from mpc.errors import InputError
@@ -108,7 +108,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
 
 
 def test_a_fault_in_drawing_spares_the_csv_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "plot_bars", lambda *_: 1 / 0)
+    monkeypatch.setattr(files, "write_plot", lambda *_: 1 / 0)
     failures = Files.checked(tmp_path / "a.png", tmp_path / "a.csv").write(counts_by("a"))
     assert list(failures) == [PLOT]
     assert (tmp_path / "a.csv").read_bytes() == csv_bytes(counts_by("a"))

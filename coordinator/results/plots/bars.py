@@ -1,13 +1,14 @@
-"""`--plot` for a table: a panel of bars for each measure, with their intervals."""
+"""A table as a panel of bars for each measure, with their intervals."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
 from coordinator.results.pages import amounts, cells
-from hushcount.output.plot import save
+from coordinator.results.plots.picture import Picture, literal_text
 from mpc.errors import printable
 
 if TYPE_CHECKING:
@@ -19,10 +20,7 @@ MOST_BARS = 60
 _LONGEST_LABEL = 60
 
 
-def plot_bars(table: Table, path: str | os.PathLike[str]) -> None:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
+def bars_of(table: Table) -> Picture:
     shown, keys = cells.shown_rows(table), table.key_columns
     rows = shown[:MOST_BARS]
     labels = [_label([cells.key_text(row[key]) for key in keys]) for row in rows]
@@ -31,9 +29,8 @@ def plot_bars(table: Table, path: str | os.PathLike[str]) -> None:
     if len(shown) > len(rows):
         caption.append(f"Only the first {len(rows)} of {len(shown):,} rows are drawn.")
     width = 1.5 + 3.5 * len(table.measures) + 0.08 * max(map(len, labels), default=0)
-    # A key such as "$5 to $10" is not mathematics.
-    with rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}):
-        figure = Figure(figsize=(max(width, 6.5), 1.8 + 0.28 * len(rows)), layout="constrained")
+    with literal_text():
+        figure = Picture(max(width, 6.5), 1.8 + 0.28 * len(rows))
         panels = figure.subplots(1, len(table.measures), sharey=True, squeeze=False)[0]
         for axes, name in zip(panels, table.measures, strict=True):
             _draw(axes, [row[name] for row in rows])
@@ -42,12 +39,10 @@ def plot_bars(table: Table, path: str | os.PathLike[str]) -> None:
         panels[0].set_ylim(max(len(rows), 1) - 0.5, -0.5)
         figure.suptitle(f"By {_label(keys)}" if keys else "")
         figure.supxlabel("\n".join(caption), fontsize="small", color="0.35")
-        save(figure, path)
+    return figure
 
 
 def _draw(axes: Axes, figures: Sequence[Mapping[str, Any]]) -> None:
-    from matplotlib.ticker import EngFormatter, MaxNLocator
-
     known = {at: each for at, each in enumerate(figures) if each["estimate"] is not None}
     estimates, lows, highs = (
         [float(each[part]) for each in known.values()] for part in ("estimate", "low", "high")
