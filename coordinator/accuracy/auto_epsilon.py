@@ -17,8 +17,8 @@ from mpc.messages.codec import Description
 from mpc.privacy.ring_map import RingMap
 from mpc.query.plan import MAX_EPSILON
 
-#: Plans a query, and gives the reasons why providers would refuse it. It raises `InputError` where
-#: there is no plan, as when noise alone passes the error.
+#: Plans a query, and gives the reasons why providers would refuse it. It raises where there is no
+#: plan at all, as when noise alone passes the error, or is too wide to draw.
 Attempt: TypeAlias = Callable[[Options, Mapping[str, Description]], Sequence[HushcountError]]
 
 #: Less would save nothing that matters, and dummies grow as ε shrinks.
@@ -45,11 +45,13 @@ class Choice:
 
 
 def choose(options: Options, descriptions: Mapping[str, Description], attempt: Attempt) -> Choice:
-    """Raises `InputError` if no ε at all gives a plan."""
+    """Raises what `attempt` does, if no ε at all gives a plan."""
     if not options.is_epsilon_auto:
         return Choice(options)
     ladder = _ladder()
     ample = {name: _with_ample_budget(each) for name, each in descriptions.items()}
+
+    unplanned: set[int] = set()
 
     @cache
     def obstacle(rung: int, is_real: bool = False) -> HushcountError | None:
@@ -57,7 +59,8 @@ def choose(options: Options, descriptions: Mapping[str, Description], attempt: A
             found = attempt(
                 replace(options, epsilon=ladder[rung]), descriptions if is_real else ample
             )
-        except InputError as error:
+        except (InputError, RefusedError) as error:
+            unplanned.add(rung)
             return error
         return found[0] if found else None
 
@@ -68,9 +71,9 @@ def choose(options: Options, descriptions: Mapping[str, Description], attempt: A
     least = _least(lambda rung: not obstacle(rung))
     if least is None:
         lasting = obstacle(len(ladder) - 1)
-        if isinstance(lasting, InputError):
+        if lasting and len(ladder) - 1 in unplanned:
             raise lasting
-        return at(_least(lambda rung: not isinstance(obstacle(rung), InputError)) or 0, lasting)
+        return at(_least(lambda rung: not obstacle(rung) or rung not in unplanned) or 0, lasting)
     if not obstacle(least, True):
         return at(least)
 

@@ -12,7 +12,7 @@ from mpc.errors import InputError
 
 def history(
     number: Annotated[
-        int | None, typer.Argument(metavar="[N]", help="Show this entry in full.")
+        int | None, typer.Argument(metavar="N", help="Show this entry in full.")
     ] = None,
     directory: Dir = Path(),
     plot: Plot = None,

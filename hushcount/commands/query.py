@@ -18,7 +18,7 @@ from hushcount.commands.flags import (
     Plot,
     Route,
 )
-from hushcount.commands.query_text import query_text
+from hushcount.commands.query_text import parsed_query, query_text
 from hushcount.output.terminal import announce, asking, emit, note
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def query(
     argument: Annotated[
         str | None,
         typer.Argument(
-            metavar="[QUERY]",
+            metavar="QUERY",
             help="A condition such as \"census.age >= 30 AND tax.income = '>50K'\", "
             "or a SELECT of COUNT(*), SUM and AVG, with or without GROUP BY. "
             "- reads standard input.",
@@ -120,7 +120,6 @@ def query(
 
     text = query_text(argument, file)
 
-    from coordinator.sql.parser import parse
     from coordinator.tables.bounds import Bounds
     from hushcount.client import connect
     from hushcount.commands.idle_bounds import refuse_idle
@@ -143,7 +142,7 @@ def query(
         "rows_per_person": rows_per_person,
     }
     with connect(directory, patience=patience) as federation:
-        parsed = parse(text, federation.providers)
+        parsed = parsed_query(text, federation.providers)
         refuse_idle(Bounds.parse(ranges, rows_per_person, federation.providers), parsed)
         if explain:
             refuse_with_explain(None if parsed.is_single_count else plot, csv)

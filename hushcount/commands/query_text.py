@@ -5,13 +5,17 @@ from __future__ import annotations
 import codecs
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from typer.core import TyperCommand
 
 from hushcount.output.terminal import note
 from mpc.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from coordinator.sql.parser import Query
 
 _STANDARD_INPUT = "-"
 #: UTF-32's first, since one of them begins as UTF-16's does.
@@ -63,6 +67,17 @@ def query_text(argument: str | None, file: Path | None) -> str:
             "Check that it is the right file."
         )
     return text
+
+
+def parsed_query(text: str, providers: Sequence[str]) -> Query:
+    from coordinator.sql.parser import parse
+
+    try:
+        return parse(text, providers)
+    except InputError as error:
+        if not re.fullmatch(r".+\.(sql|txt)", text, re.IGNORECASE):
+            raise
+        raise InputError(f"{error} To read the query from a file, put --file before it.") from None
 
 
 def _read(path: Path | None, most: int) -> bytes:

@@ -104,6 +104,11 @@ def test_a_mistyped_option_is_still_an_error(site, slip):
         assert (result.exit_code, "No such option" in result.output) == (2, True)
 
 
+def test_a_files_name_in_place_of_a_query_points_to_the_option(site):
+    assert "put --file before it" in str(run(site, "study.sql").exception)
+    assert "--file" not in str(run(site, "study.x").exception)
+
+
 def test_an_options_value_is_left_as_it_is(site):
     (site.root / "-my query.sql").write_text(TEXT, "utf-8")
     done = command("query", "--file", "-my query.sql", "--no-noise", "--dir", "ada", cwd=site.root)
