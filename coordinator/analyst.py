@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from coordinator.counter import Counter
 from coordinator.history.questions import Question
-from coordinator.history.recording import Recording, keywords
+from coordinator.history.recording import Kind, Recording, keywords
 from coordinator.history.reuse import Kept, look_up
 from coordinator.history.store import HistoryError, HistoryStore
 from coordinator.options import Options
-from coordinator.outlay import BudgetWarning, HushcountWarning, Outlay
-from coordinator.results.alignment import Alignment
+from coordinator.outlay import BeforeSpending, BudgetWarning, HushcountWarning, Outlay
 from coordinator.results.answer import Answer, Explanation
 from coordinator.results.table import Table
 from coordinator.rounds.contacts import Contacts
@@ -87,37 +86,16 @@ class Analyst(Contacts):
                     others.append(replace(asking, options=options.on(engine)).plan())
         return asking.with_kept(plan.beside(each for each in others if not each.obstacles))
 
-    def line_up(
-        self,
-        providers: Sequence[str],
-        options: Options,
-        usual: Options,
-        progress: Progress | None = None,
-        announce: Announce | None = None,
-    ) -> Alignment:
-        """The history names the options that are not the `usual` ones."""
-        from coordinator import aligner
-
-        names = aligner.chosen(providers, list(self.federation.providers))
-        given = keywords(options, usual)
-        recording = Recording(self.history, command="align", options=given, providers=names)
+    def recorded(self, work: Callable[[Contacts, BeforeSpending], Kind], **asked: Any) -> Kind:
+        """Runs work that is no query, but spends. `asked` is what a `Recording` takes."""
+        recording = Recording(self.history, **asked)
 
         def before_spending(outlay: Outlay) -> None:
             for text in outlay.warnings():
                 self.warn(BudgetWarning(text))
             recording.begin(outlay)
 
-        def work(contacts: Contacts) -> Alignment:
-            return aligner.align(
-                contacts,
-                names,
-                options,
-                progress=progress,
-                announce=announce,
-                before_spending=before_spending,
-            )
-
-        return recording.run(self, work)
+        return recording.run(self, lambda contacts: work(contacts, before_spending))
 
 
 @dataclass(frozen=True)

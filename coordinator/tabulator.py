@@ -81,12 +81,6 @@ class Tabulator:
         study = self.query.study({name: each.columns for name, each in descriptions.items()})
         doubts = membership.doubts(descriptions) if federation.same_people else ()
         facts = (federation.population, federation.same_people and not doubts)
-        has_count = any(each.kind is MeasureKind.COUNT for each in study.measures)
-        if self.options.is_epsilon_auto and not has_count:
-            raise InputError(
-                "--epsilon auto meets --error, which is for counts, and this query has none. Give "
-                "--epsilon a number."
-            )
 
         def drafted(options: Options, heard: Mapping[str, Description]) -> Draft:
             return Draft.of(study, options, self.bounds, heard, *facts, self.kept)
@@ -95,6 +89,12 @@ class Tabulator:
             self.options, descriptions, lambda options, heard: drafted(options, heard).obstacles()
         )
         draft = drafted(choice.options, descriptions)
+        kinds = {each.kind for each in draft.blueprint.task.measures}
+        if self.options.is_epsilon_auto and MeasureKind.COUNT not in kinds:
+            raise InputError(
+                "--epsilon auto meets --error, which is for counts, and this query has none. Give "
+                "--epsilon a number."
+            )
         notes = [*doubts, _AS_DIFFERING] if doubts else []
         obstacles = [choice.refusal] if choice.refusal else draft.obstacles()
         return draft, [*notes, *choice.notes], obstacles

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack, overloa
 
 from coordinator.analyst import Analyst
 from coordinator.history import reading
+from coordinator.history.recording import keywords
 from coordinator.history.store import HistoryStore
 from coordinator.options import Options, is_auto
 from coordinator.results.answer import Answer, Explanation
@@ -196,15 +197,11 @@ class Federation:
         announce: Announce | None = None,
     ) -> Alignment:
         """Lines people up ahead of any query: by default everyone, at all the providers."""
-        from coordinator.aligner import align
+        from coordinator.aligner import align, chosen
 
         if not all(isinstance(name, str) for name in providers):
             raise InputError('give each provider by itself, as in align("census", "tax").')
-        if is_auto(epsilon):
-            raise InputError(
-                "--epsilon auto does not apply to align, where less ε is slower and no less "
-                "accurate. Give a number, or leave it out."
-            )
+        _refuse_auto(epsilon, "align")
         options = Options.parse(
             error=error,
             confidence=confidence,
@@ -216,7 +213,19 @@ class Federation:
         if explain:
             return align(self._analyst, providers, options, explain=True)
         usual = Options.parse(epsilon=ALIGNING_EPSILON, delta=ALIGNING_DELTA)
-        return self._analyst.line_up(providers, options, usual, progress, announce)
+        return self._analyst.recorded(
+            lambda contacts, before: align(
+                contacts,
+                providers,
+                options,
+                progress=progress,
+                announce=announce,
+                before_spending=before,
+            ),
+            command="align",
+            options=keywords(options, usual),
+            providers=chosen(providers, self.providers),
+        )
 
     @overload
     def history(self, number: None = None) -> History: ...
@@ -245,8 +254,19 @@ class Federation:
         """
         from coordinator.valuer import values
 
+        _refuse_auto(epsilon, "values")
         options = Options.parse(epsilon=epsilon, delta=delta, no_noise=no_noise)
-        return values(self._analyst, self._analyst.kept, column, options, find, progress)
+        usual = Options.parse(epsilon=FINDING_EPSILON, delta=FINDING_DELTA)
+        kept, provider = self._analyst.kept, str(column).strip().partition(".")[0].lower()
+        return self._analyst.recorded(
+            lambda contacts, before: values(
+                contacts, kept, column, options, find, progress, before
+            ),
+            command="values",
+            query=str(column),
+            options=keywords(options, usual) | ({"find": True} if find else {}),
+            providers=[provider] if provider in self.providers else [],
+        )
 
     def status(self) -> Statuses:
         """Each provider's columns and budget left, and who is lined up. It spends nothing."""
@@ -272,6 +292,14 @@ class Federation:
         rest: dict[str, Any] = dict(options)
         ranges, rows = rest.pop("ranges", None), rest.pop("rows_per_person", None)
         return Options.parse(**rest), Bounds.parse(ranges, rows, self.providers)
+
+
+def _refuse_auto(epsilon: object, command: str) -> None:
+    if is_auto(epsilon):
+        raise InputError(
+            f"--epsilon auto does not apply to {command}, which gives no count. Give a number, or "
+            "leave it out."
+        )
 
 
 def _warn_caller(warning: Warning) -> None:

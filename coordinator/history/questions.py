@@ -22,6 +22,7 @@ from coordinator.sql.study import Conjunction, Study
 from coordinator.tables.bounds import Bounds
 from mpc.messages.codec import Description
 from mpc.parties.federation import Federation
+from mpc.query.dictionary import Dictionary, Entry
 from mpc.query.engine_traits import SHARES
 from mpc.query.predicate import AllOf, AnyOf, In
 
@@ -31,6 +32,7 @@ _IDLE_OPTIONS = ("route", "key_bits", "is_engine_named", "reuse")
 _UNORDERED = {
     (AllOf, "parts"),
     (AnyOf, "parts"),
+    (Dictionary, "columns"),
     (In, "values"),
     (Conjunction, "rows"),
     (Conjunction, "exists"),
@@ -83,12 +85,13 @@ class Question:
         """Raises `InputError` for a query that these providers' columns do not fit."""
         schemas = {name: each.columns for name, each in descriptions.items()}
         meaning: object
-        is_bounded = False
+        grouped_or_summed: set[str] = set()
         if query.beyond_counting(schemas) is None:
             meaning = query.bind(schemas)
         else:
             meaning = study = query.study(schemas)
-            is_bounded = bool(study.keys) or any(each.operand for each in study.measures)
+            operands = (*study.keys, *(each.operand for each in study.measures))
+            grouped_or_summed = {each.provider for each in operands if each}
             if query.is_single_count:
                 meaning = replace(study, outputs={})
             if not options.is_engine_named:
@@ -96,17 +99,19 @@ class Question:
         terms = {name: value for name, value in vars(options).items() if name not in _IDLE_OPTIONS}
         if error := options.error:
             terms["error"] = error.people(federation.population) if error.amount else "none"
-        dictionaries = {}
-        if is_bounded:
-            terms["ranges"] = {each for each in bounds.ranges.items() if each[0][0] in schemas}
-            terms["rows"] = [bounds.rows_at(name) for name in query.providers]
-            dictionaries = {
-                name: digest(getattr(each, "dictionary", None))
-                for name, each in descriptions.items()
-            }
+        owners = sorted(grouped_or_summed)
+        terms["ranges"] = {each for each in bounds.ranges.items() if each[0][0] in owners}
+        terms["rows"] = [bounds.rows_given(name) for name in owners]
+        dictionaries = {name: digest(_figures(descriptions[name].dictionary)) for name in owners}
         facts = (federation.salt, federation.population, federation.same_people, federation.id_rule)
         loads = {name: each.load.hex() for name, each in descriptions.items()}
         return cls(digest((meaning, terms)), Basis(digest(facts), loads, dictionaries))
+
+
+def _figures(dictionary: Dictionary) -> object:
+    """Without the descriptions, which are only for people to read."""
+    entries = {name: replace(each, description="") for name, each in dictionary.columns.items()}
+    return replace(dictionary, columns={n: each for n, each in entries.items() if each != Entry()})
 
 
 def digest(value: object, is_ordered: bool = True) -> str:
@@ -115,7 +120,8 @@ def digest(value: object, is_ordered: bool = True) -> str:
     if isinstance(value, Enum):
         parts = [value.name]
     elif isinstance(value, _SCALARS):
-        parts = [repr(value)]
+        # A subclass may hold more than it shows.
+        parts = [repr(value), *map(digest, sorted(getattr(value, "__dict__", {}).items()))]
     elif is_dataclass(value):
         parts = [
             f"{each.name}="

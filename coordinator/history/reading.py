@@ -12,10 +12,16 @@ from coordinator.results.alignment import Alignment
 from coordinator.results.answer import Answer, Step
 from coordinator.results.history import History, HistoryEntry, Result
 from coordinator.results.table import Table
+from coordinator.results.values import Values
 from mpc.errors import InputError, printable
 
 #: By the name that an entry gives to its result's kind.
-KINDS: dict[str, type[Result]] = {"count": Answer, "table": Table, "alignment": Alignment}
+KINDS: dict[str, type[Result]] = {
+    "count": Answer,
+    "table": Table,
+    "alignment": Alignment,
+    "values": Values,
+}
 #: What reading a damaged row can raise.
 DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -62,6 +68,8 @@ def _result(store: HistoryStore, number: int, kind: type[Result]) -> Result:
             steps = (Step(tuple(s["providers"]), s["low"], s["high"]) for s in own["steps"])
             own |= {name: tuple(own[name]) for name in ("providers", "notes")}
             own["steps"] = tuple(steps)
+        elif kind is Values:
+            own["values"] = [each["value"] for each in own["values"]]
         result = kind(**own)
         str(result)
     except DAMAGE:

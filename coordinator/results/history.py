@@ -1,4 +1,4 @@
-"""What `history` gives: the analyst's past queries and alignments."""
+"""What `history` gives: the analyst's past queries, and all else that spent."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from coordinator.results.answer import Answer
 from coordinator.results.pages.history import entry_page, history_page
 from coordinator.results.pages.page import Page, Shown
 from coordinator.results.table import Table
+from coordinator.results.values import Values
 
-Result: TypeAlias = Answer | Table | Alignment
+Result: TypeAlias = Answer | Table | Alignment | Values
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,10 @@ class HistoryEntry(Shown):
     outcome: str
     #: When it began, in ISO form, in UTC.
     asked: str = ""
-    #: "query" or "align".
+    #: "query", "align" or "values".
     command: str = "query"
     query: str = ""
-    #: Those that were not the defaults, as keywords for `Federation.query` or `align`.
+    #: Those that were not the defaults, as keywords for that method of `Federation`.
     options: dict[str, Any] = field(default_factory=dict)
     providers: list[str] = field(default_factory=list)
     #: What each provider charged, or at most did.

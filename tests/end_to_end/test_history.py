@@ -173,6 +173,30 @@ def test_history_needs_no_provider_and_keeps_alignments(make_site):
     assert (refused.returncode, "holds no answer" in refused.stderr) == (2, True)
 
 
+def test_finding_values_is_kept_once_with_its_cost(site):
+    federation = site.connect()
+    found = federation.values("a.x", epsilon=30)
+    assert federation.values("a.x", epsilon=30).values == [0, 1]
+    (entry,) = federation.history()
+    assert (entry.result, entry.epsilon, entry.summary) == (found, {"a": 30}, "2 values")
+    assert "values a.x" in str(federation.history())
+
+
+def test_a_lost_provider_may_have_charged_in_full(make_site):
+    site = make_site(TABLES, policy=GENEROUS).host("a").spawn("b")
+    federation = site.connect()
+
+    def kill(phase, *_):
+        if phase != "Opening the query":
+            site.daemons["b"].process.kill()
+
+    with pytest.raises(hushcount.UnavailableError):
+        federation.count(COUNT, progress=kill, route="relay")
+    (entry,) = federation.history()
+    assert (entry.outcome, entry.unconfirmed) == ("failed", ["b"])
+    assert entry.epsilon == {"a": site.spent("a"), "b": site.spent("b")}
+
+
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_a_query_that_is_stopped_is_kept_with_what_it_cost_or_may_have(site, ending):
     federation, before = site.connect(), site.spent("a")

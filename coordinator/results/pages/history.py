@@ -18,7 +18,7 @@ _LONGEST_QUESTION = 60
 
 def history_page(entries: Sequence[HistoryEntry]) -> Page:
     if not entries:
-        return [Lines(["The history is empty. Each query and alignment will be kept here."])]
+        return [Lines(["The history is empty. Each query will be kept here."])]
     columns = [
         Column("N", [str(each.number) for each in entries], is_numeric=True),
         Column("When", [amounts.moment(each.asked, with_zone=False) for each in entries]),
@@ -47,7 +47,10 @@ def summary(result: Result) -> str:
     from coordinator.results.answer import Answer
     from coordinator.results.pages.cells import figure_texts
     from coordinator.results.table import Table
+    from coordinator.results.values import Values
 
+    if isinstance(result, Values):
+        return amounts.counted(len(result.values), "value")
     if isinstance(result, Answer):
         result = Table.of_count(result, "count")
     if not isinstance(result, Table):
@@ -72,7 +75,9 @@ def _most(entry: HistoryEntry) -> str:
 
 
 def _text(entry: HistoryEntry) -> str:
-    return " ".join(["align", *entry.providers]) if entry.command == "align" else entry.query
+    if entry.command == "query":
+        return entry.query
+    return " ".join([entry.command, *([entry.query] if entry.query else entry.providers)])
 
 
 def _question(entry: HistoryEntry) -> str:

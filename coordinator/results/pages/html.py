@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from html import escape
 
 from coordinator.results.pages.page import Block, Code, Column, Facts, Grid, Lines, Page, Points
 from coordinator.results.pages.text import harmless
 
-_LEFT = "text-align: left"
+# Two keys may differ only in their spaces, and one may be a single long word.
+_LEFT = "text-align: left; white-space: pre-wrap; overflow-wrap: break-word"
+_LABEL = "text-align: left; vertical-align: top; white-space: nowrap"
 # A figure is padded with spaces, so that a column's ± signs line up.
 _RIGHT = "text-align: right; white-space: pre; font-family: monospace"
+# Some notebooks would centre each table, away from its sentences.
+_TABLE = '<table style="margin-left: 0">'
 
 
 def as_html(page: Page) -> str:
@@ -21,7 +26,7 @@ def as_html(page: Page) -> str:
 def _block(block: Block) -> str:
     match block:
         case Lines(lines):
-            return f"<p>{'<br>'.join(map(_escaped, lines))}</p>"
+            return f"<p>{_lines(lines)}</p>"
         case Code(lines):
             text = "\n".join(_escaped(line.expandtabs(4)) for line in lines)
             return f'<pre style="white-space: pre-wrap">{text}</pre>'
@@ -29,14 +34,29 @@ def _block(block: Block) -> str:
             return f"{_tag('p', heading)}<ul>{''.join(_tag('li', each) for each in points)}</ul>"
         case Facts(rows, heading):
             body = _rows(
-                (_tag("th", label, _LEFT), _tag("td", text, _LEFT)) for label, text in rows
+                (_tag("th", label, _LABEL), f'<td style="{_LEFT}">{_lines(texts)}</td>')
+                for label, texts in _by_label(rows)
             )
-            return _tag("p", heading) * bool(heading) + f"<table>{body}</table>" * bool(rows)
+            return _tag("p", heading) * bool(heading) + f"{_TABLE}{body}</table>" * bool(rows)
         case Grid(columns):
-            head = _rows([(_tag("th", each.heading, _style(each)) for each in columns)])
+            styles = ("text-align: right" if each.is_numeric else _LEFT for each in columns)
+            head = _rows([map(partial(_tag, "th"), (each.heading for each in columns), styles)])
             cells = ([_tag("td", cell, _style(each)) for cell in each.cells] for each in columns)
             body = _rows(zip(*cells, strict=True))
-            return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+            return f"{_TABLE}<thead>{head}</thead><tbody>{body}</tbody></table>"
+
+
+def _by_label(rows: Iterable[tuple[str, str]]) -> list[tuple[str, list[str]]]:
+    groups: list[tuple[str, list[str]]] = []
+    for label, text in rows:
+        if label or not groups:
+            groups.append((label, []))
+        groups[-1][1].append(text)
+    return groups
+
+
+def _lines(lines: Iterable[str]) -> str:
+    return "<br>".join(map(_escaped, lines))
 
 
 def _rows(rows: Iterable[Iterable[str]]) -> str:

@@ -25,7 +25,9 @@ def bars_of(table: Table) -> Picture:
     rows = shown[:MOST_BARS]
     labels = [_label([cells.key_text(row[key]) for key in keys]) for row in rows]
     sure = amounts.confidence(table.confidence)
-    caption = [f"Each line is a {sure} interval.", *cells.left_out(table, len(shown))]
+    caption = cells.left_out(table, len(shown))
+    if any(row[name]["low"] < row[name]["high"] for row in rows for name in table.measures):
+        caption.insert(0, f"Each line is a {sure} interval.")
     if len(shown) > len(rows):
         caption.append(f"Only the first {len(rows)} of {len(shown):,} rows are drawn.")
     width = 1.5 + 3.5 * len(table.measures) + 0.08 * max(map(len, labels), default=0)
@@ -34,12 +36,26 @@ def bars_of(table: Table) -> Picture:
         panels = figure.subplots(1, len(table.measures), sharey=True, squeeze=False)[0]
         for axes, name in zip(panels, table.measures, strict=True):
             _draw(axes, [row[name] for row in rows])
-            axes.set_title(_label([name]))
+            axes.set_title(_title(table, name))
         panels[0].set_yticks(range(len(rows)), labels)
         panels[0].set_ylim(max(len(rows), 1) - 0.5, -0.5)
-        figure.suptitle(f"By {_label(keys)}" if keys else "")
+        if not keys:
+            panels[0].set_yticks([])
+        elif len(panels) > 1:
+            figure.suptitle(f"By {_keys(table)}")
         figure.supxlabel("\n".join(caption), fontsize="small", color="0.35")
     return figure
+
+
+def _title(table: Table, measure: str) -> str:
+    title, keys = _label([measure]), table.key_columns
+    if not keys and len(table.rows) == 1:
+        return f"{title}: {cells.figure_texts([table.rows[0][measure]])[0]}"
+    return f"{title} by {_keys(table)}" if keys and len(table.measures) == 1 else title
+
+
+def _keys(table: Table) -> str:
+    return amounts.joined([_label([key]) for key in table.key_columns])
 
 
 def _draw(axes: Axes, figures: Sequence[Mapping[str, Any]]) -> None:

@@ -12,6 +12,7 @@ from coordinator.options import Options
 from coordinator.sql.parser import parse
 from coordinator.tables.bounds import Bounds
 from mpc.parties.ids import IdRule
+from mpc.query.dictionary import Dictionary, Entry
 from mpc.query.schema import ColumnType
 from tests.support.descriptions import described
 
@@ -102,12 +103,21 @@ def test_options_that_do_not_bear_on_the_answer_are_left_out():
         ({"facts": {"salt": b"1" * 32}}, "federation"),
         ({"facts": {"same_people": True}}, "federation"),
         ({"heard": {"load": b"2"}}, "a has loaded its data since"),
+        ({"heard": {"dictionary": Dictionary(rows_per_person=2)}}, "changed its dictionary"),
+        ({"heard": {"dictionary": Dictionary({"y": Entry(range=(0, 9))})}}, "its dictionary"),
+        ({"heard": {"dictionary": Dictionary({"x": Entry(values=(1,))})}}, "its dictionary"),
     ],
 )
 def test_an_answer_holds_until_what_it_rests_on_changes(change, words):
     then = question(TABLE).basis
     assert question(TABLE, heard={"release": "9"}).basis.change_since(then) is None
     assert words in question(TABLE, **change).basis.change_since(then)
+
+
+def test_a_dictionary_matters_only_where_it_can_change_the_figures():
+    in_words = {"dictionary": Dictionary({"x": Entry("In metres")})}
+    assert question(TABLE, heard=in_words) == question(TABLE)
+    assert question(COUNT, heard={"dictionary": Dictionary(rows_per_person=2)}) == question(COUNT)
 
 
 def test_a_provider_that_names_no_load_is_never_taken_to_be_unchanged():
@@ -120,7 +130,26 @@ def test_a_digest_takes_new_kinds_of_node_and_tells_equal_values_of_two_types_ap
     class Node:
         value: object
 
-    values = [1, 1.0, True, "1", b"1", (1,), ((1,),), Node(1), Node(Node(1)), {1: 1}, None]
+    class Marked(str):
+        pass
+
+    marked = Marked("1")
+    marked.more = 2
+    values = [
+        marked,
+        Marked("1"),
+        1,
+        1.0,
+        True,
+        "1",
+        b"1",
+        (1,),
+        ((1,),),
+        Node(1),
+        Node(Node(1)),
+        {1: 1},
+        None,
+    ]
     assert len({digest(Node(each)) for each in values}) == len(values)
     with pytest.raises(TypeError, match="no digest"):
         digest(Node(len))
