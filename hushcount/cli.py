@@ -10,6 +10,7 @@ import typer
 from hushcount.commands import (
     align,
     audit,
+    history,
     load,
     provider,
     publish,
@@ -19,6 +20,7 @@ from hushcount.commands import (
     trial,
     values,
 )
+from hushcount.commands.query_text import QueryCommand
 from hushcount.output.terminal import note, say
 from hushcount.shadowing import PACKAGES, obstacle
 from mpc.errors import HushcountError, InputError
@@ -34,11 +36,12 @@ app = typer.Typer(
 
 def _register(panel: str, *commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        kind = QueryCommand if command is query.query else None
+        app.command(cls=kind, rich_help_panel=panel)(command)
 
 
 _register("Try it", trial.demo, trial.sandbox)
-_register("Ask", query.query, values.values, align.align, status.status)
+_register("Ask", query.query, values.values, history.history, align.align, status.status)
 _register("Set up", setup.init, setup.federate, setup.join, setup.rekey)
 _register("Provide", load.load, publish.publish, provider.serve, provider.budget, audit.audit)
 

@@ -184,3 +184,47 @@ def test_published_text_cannot_act_on_a_terminal_or_a_page(site):
     for result in (analyst.values("a.sex"), analyst.status()):
         assert str(result).count("\\x1b[2J<script>") == 2
         assert result._repr_html_().count("&lt;script&gt;") == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a.sex = 'female' AND b.age > 30",
+        "a.sex <> 'female' OR b.age > 30",
+        "a.sex IN ('Male', 'Femael')",
+        "a.sex LIKE 'fem%'",
+        "SELECT AVG(CASE WHEN sex = 'female' THEN 1 ELSE 0 END) FROM a",
+        "SELECT sex = 'female', COUNT(*) FROM a GROUP BY 1",
+        "SELECT COUNT(*) FROM b WHERE id NOT IN (SELECT id FROM a WHERE sex = 'female')",
+        "SELECT COUNT(*) FROM b LEFT JOIN a ON a.id = b.id AND a.sex = 'female' WHERE a.age > 9",
+    ],
+)
+def test_a_near_miss_of_a_published_value_is_refused_before_any_spending(site, analyst, text):
+    with pytest.raises(hushcount.InputError, match="Did you mean 'Female'"):
+        analyst.query(text)
+    assert "Did you mean 'Female'" in analyst.explain(text).obstacles[0]
+    assert site.spent("a") == site.spent("b") == 0
+
+
+def test_force_asks_a_near_miss_as_it_is(site, analyst):
+    line = ("query", "a.sex = 'female'", "--json", "--dir", site.folders["ada"].path)
+    assert command(*line).returncode == 2
+    forced = command(*line, "--force", "--epsilon", 1000)
+    answer = json.loads(forced.stdout)
+    assert answer["estimate"] == 0
+    assert "Did you mean 'Female'" in answer["notes"][0]
+    assert "Did you mean 'Female'" in forced.stderr
+
+
+def test_another_unlisted_text_is_asked_with_a_warning(analyst):
+    with pytest.warns(hushcount.HushcountWarning, match="'Intersex' is not among a.sex's publ"):
+        answer = analyst.count("a.sex IN ('Intersex', 'Male')", **SHARP)
+    assert answer.estimate == 601
+    assert analyst.count("a.sex = 'Male' AND a.note = 'note 1'", **SHARP).notes == ()
+
+
+def test_a_near_miss_of_a_found_value_is_only_warned_of(site):
+    analyst = site.host().connect()
+    analyst.values("a.sex")
+    with pytest.warns(hushcount.HushcountWarning, match="found values. Did you mean 'Female'"):
+        assert analyst.count("a.sex = 'female'", **SHARP).estimate == 0

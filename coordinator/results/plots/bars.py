@@ -1,13 +1,14 @@
-"""`--plot` for a table: a panel of bars for each measure, with their intervals."""
+"""A table as a panel of bars for each measure, with their intervals."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
 from coordinator.results.pages import amounts, cells
-from hushcount.output.plot import save
+from coordinator.results.plots.picture import Picture, literal_text
 from mpc.errors import printable
 
 if TYPE_CHECKING:
@@ -19,35 +20,45 @@ MOST_BARS = 60
 _LONGEST_LABEL = 60
 
 
-def plot_bars(table: Table, path: str | os.PathLike[str]) -> None:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
+def bars_of(table: Table) -> Picture:
     shown, keys = cells.shown_rows(table), table.key_columns
     rows = shown[:MOST_BARS]
     labels = [_label([cells.key_text(row[key]) for key in keys]) for row in rows]
     sure = amounts.confidence(table.confidence)
-    caption = [f"Each line is a {sure} interval.", *cells.left_out(table, len(shown))]
+    caption = cells.left_out(table, len(shown))
+    if any(row[name]["low"] < row[name]["high"] for row in rows for name in table.measures):
+        caption.insert(0, f"Each line is a {sure} interval.")
     if len(shown) > len(rows):
         caption.append(f"Only the first {len(rows)} of {len(shown):,} rows are drawn.")
     width = 1.5 + 3.5 * len(table.measures) + 0.08 * max(map(len, labels), default=0)
-    # A key such as "$5 to $10" is not mathematics.
-    with rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}):
-        figure = Figure(figsize=(max(width, 6.5), 1.8 + 0.28 * len(rows)), layout="constrained")
+    with literal_text():
+        figure = Picture(max(width, 6.5), 1.8 + 0.28 * len(rows))
         panels = figure.subplots(1, len(table.measures), sharey=True, squeeze=False)[0]
         for axes, name in zip(panels, table.measures, strict=True):
             _draw(axes, [row[name] for row in rows])
-            axes.set_title(_label([name]))
+            axes.set_title(_title(table, name))
         panels[0].set_yticks(range(len(rows)), labels)
         panels[0].set_ylim(max(len(rows), 1) - 0.5, -0.5)
-        figure.suptitle(f"By {_label(keys)}" if keys else "")
+        if not keys:
+            panels[0].set_yticks([])
+        elif len(panels) > 1:
+            figure.suptitle(f"By {_keys(table)}")
         figure.supxlabel("\n".join(caption), fontsize="small", color="0.35")
-        save(figure, path)
+    return figure
+
+
+def _title(table: Table, measure: str) -> str:
+    title, keys = _label([measure]), table.key_columns
+    if not keys and len(table.rows) == 1:
+        return f"{title}: {cells.figure_texts([table.rows[0][measure]])[0]}"
+    return f"{title} by {_keys(table)}" if keys and len(table.measures) == 1 else title
+
+
+def _keys(table: Table) -> str:
+    return amounts.joined([_label([key]) for key in table.key_columns])
 
 
 def _draw(axes: Axes, figures: Sequence[Mapping[str, Any]]) -> None:
-    from matplotlib.ticker import EngFormatter, MaxNLocator
-
     known = {at: each for at, each in enumerate(figures) if each["estimate"] is not None}
     estimates, lows, highs = (
         [float(each[part]) for each in known.values()] for part in ("estimate", "low", "high")
