@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from coordinator.accuracy.windows import least_asked
 from coordinator.options import Options
+from coordinator.outlay import BeforeSpending, Outlay
 from coordinator.results.values import Values
 from coordinator.rounds.contacts import Contacts
 from coordinator.rounds.opening import Progress
@@ -36,6 +37,7 @@ def values(
     options: Options,
     find: bool = False,
     progress: Progress | None = None,
+    before_spending: BeforeSpending | None = None,
 ) -> Values:
     """With `find`, the data is asked whatever is published."""
     provider, written = _split(name, contacts.federation.providers)
@@ -67,6 +69,8 @@ def values(
         provider, description, [plan], [(window, plan.cost)], route, population
     ):
         raise obstacle
+    if before_spending:
+        before_spending(Outlay(descriptions, window, {provider: plan.cost}))
     parts = Parts(contacts, descriptions, route, progress)
     heard = parts.find(plan, {provider: ValuesRequest((column.name,), rows)})[provider, column.name]
     if heard is None:

@@ -18,8 +18,10 @@ from mpc import RELEASE
 from mpc.errors import BudgetError, HushcountError, InputError, RefusedError, UnavailableError
 
 if TYPE_CHECKING:
+    from coordinator.outlay import BudgetWarning, HushcountWarning
     from coordinator.results.alignment import Alignment
     from coordinator.results.answer import Answer, Explanation, Step
+    from coordinator.results.history import History, HistoryEntry
     from coordinator.results.status import ProviderStatus, Statuses
     from coordinator.results.table import Table
     from coordinator.results.values import Values
@@ -31,9 +33,13 @@ __all__ = [
     "Alignment",
     "Answer",
     "BudgetError",
+    "BudgetWarning",
     "Explanation",
     "Federation",
+    "History",
+    "HistoryEntry",
     "HushcountError",
+    "HushcountWarning",
     "InputError",
     "ProviderStatus",
     "RefusedError",
@@ -55,6 +61,10 @@ _HOMES = {
     "ProviderStatus": "coordinator.results.status",
     "Statuses": "coordinator.results.status",
     "Values": "coordinator.results.values",
+    "History": "coordinator.results.history",
+    "HistoryEntry": "coordinator.results.history",
+    "BudgetWarning": "coordinator.outlay",
+    "HushcountWarning": "coordinator.outlay",
     "Federation": "hushcount.client",
     "connect": "hushcount.client",
 }

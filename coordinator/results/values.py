@@ -26,6 +26,8 @@ class Values(Shown):
     epsilon: dict[str, float] = field(default_factory=dict)
     budget_left: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    #: Its number in the history, if finding them is kept there.
+    history_number: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

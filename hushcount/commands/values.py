@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from hushcount.commands.flags import PATIENCE, Dir, Json, NoNoise, Patience
-from hushcount.output.terminal import emit, progress_bar
+from hushcount.output.terminal import asking, emit
 from mpc.errors import InputError
 
 
@@ -38,6 +38,6 @@ def values(
     given: dict[str, Any] = {name: text for name, text in amounts.items() if text is not None}
     if no_noise and given:
         raise InputError("--epsilon and --delta do not apply with --no-noise. Leave them out.")
-    with connect(directory, patience=patience) as federation, progress_bar() as progress:
+    with connect(directory, patience=patience) as federation, asking() as progress:
         found = federation.values(column, find=find, no_noise=no_noise, progress=progress, **given)
     emit(found, as_json)

@@ -39,6 +39,7 @@ class Folder:
         self.alignments_path = self.path / "alignments"
         #: An analyst's: the values that queries have found.
         self.found_path = self.path / "found"
+        self.history_path = self.path / "history"
 
     def card_path(self, name: str) -> Path:
         return self.path / f"{name}.card"
