@@ -64,7 +64,7 @@ def test_a_sound_set_up_passes_and_nothing_is_spent_or_changed(sound):
     before = on_disk(site)
     shared = {"versions", "files", "key", "federation", "certificates", "peers", "clock"}
     own = {"policy", "store", "dictionary", "listening", "audit log", "ledger", "daemon"}
-    for name, due in (("ada", shared), ("a", shared | own)):
+    for name, due in (("ada", shared | {"history"}), ("a", shared | own)):
         checks = examined(site.folders[name])
         assert {(each["check"], each["status"]) for each in checks} == {(c, "ok") for c in due}
     assert on_disk(site) == before
@@ -296,6 +296,6 @@ def test_a_daemon_that_has_not_been_restarted_and_a_policy_that_was_reset(sound)
 
 def test_an_analysts_history(sound):
     folder = sound().host().folders["ada"]
-    folder.history_path.mkdir(0o700)
+    folder.history_path.mkdir(0o700, exist_ok=True)
     (folder.history_path / "entries.sqlite").write_text("damaged" * 99)
     assert "from a backup" in said(folder, "history")
