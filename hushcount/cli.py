@@ -10,6 +10,8 @@ import typer
 from hushcount.commands import (
     align,
     audit,
+    backup,
+    doctor,
     history,
     load,
     provider,
@@ -44,6 +46,7 @@ _register("Try it", trial.demo, trial.sandbox)
 _register("Ask", query.query, values.values, history.history, align.align, status.status)
 _register("Set up", setup.init, setup.federate, setup.join, setup.rekey)
 _register("Provide", load.load, publish.publish, provider.serve, provider.budget, audit.audit)
+_register("Maintain", doctor.doctor, backup.backup, backup.restore)
 
 
 def _show_version(asked: bool) -> None:

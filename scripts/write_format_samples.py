@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import hushcount
-from hushcount.party import enrolment
+from hushcount.party import backups, enrolment
 from hushcount.party.folder import Folder
 from hushcount.trial.daemons import free_addresses, running
 from providers.loading import LoadOptions, load
@@ -61,6 +61,7 @@ def write_sample(target: Path) -> None:
             connected.query("SELECT lab.blood, COUNT(*) FROM lab GROUP BY 1", epsilon=2, error=0)
             connected.align(epsilon=1)
         for folder in (*providers.values(), ada):
+            backups.back_up(folder, folder.path / f"{folder.path.name}.backup")
             skipped = shutil.ignore_patterns("serve.*", "*-journal", "store.*", ".*")
             shutil.copytree(folder.path, target / folder.path.name, ignore=skipped)
         for name, folder in providers.items():

@@ -32,6 +32,7 @@ def load(
     as_json: Json = False,
 ) -> None:
     """Load this provider's table. It replaces the old data whole, or not at all."""
+    from hushcount.party.changes import record_load
     from hushcount.party.folder import Folder
     from providers.loading import load as load_table
 
@@ -50,11 +51,12 @@ def load(
             progress=progress,
             policy=folder.policy(),
         )
+    unrecorded = record_load(folder, source)
     if as_json:
         emit_json(summary.to_dict())
     else:
         say(describe(summary))
-    for warning in summary.warnings:
+    for warning in (*summary.warnings, *unrecorded):
         note(f"warning: {warning}")
 
 

@@ -27,7 +27,7 @@ def publish(
     as_json: Json = False,
 ) -> None:
     """Draft the dictionary: columns' values and ranges, made public with no noise."""
-    from hushcount.party import publishing
+    from hushcount.party import changes, publishing
     from hushcount.party.folder import Folder
 
     if bool(columns) == every:
@@ -35,7 +35,7 @@ def publish(
     folder = Folder(directory)
     folder.as_provider()
     drafted = publishing.publish(folder, columns or None, with_rare=with_rare)
-    warnings = _warnings(drafted)
+    warnings = [*_warnings(drafted), *changes.record_publishing(folder, drafted.after)]
     if as_json:
         emit_json(
             {"file": str(folder.dictionary_path), **drafted.after.to_dict(), "warnings": warnings}

@@ -29,7 +29,7 @@ def init(
     days: Days = None,
 ) -> None:
     """Make a party's key, and the public card to send to the others."""
-    from hushcount.party import enrolment
+    from hushcount.party import enrolment, remnants
     from hushcount.party.folder import Folder
     from mpc.parties.address import Address
 
@@ -41,9 +41,11 @@ def init(
         kept = "Kept the key that was there. `hushcount rekey` replaces it.\n"
     else:
         kept = ""
+    is_closed = address and not folder.policy_path.exists() and remnants.was_in_use(folder)
     party = enrolment.init(folder, name, address, days or enrolment.KEY_DAYS)
     say(f"Wrote {folder.card_path(name)}, with the fingerprint {party.certificate.fingerprint}")
-    note(f"{kept}Next: send the card to whoever runs `hushcount federate`.")
+    send = "" if is_closed and kept else "Next: send the card to whoever runs `hushcount federate`."
+    note(f"{kept}{remnants.CLOSED_NOTICE if is_closed else ''}{send}".strip())
 
 
 def rekey(directory: Dir = Path(), days: Days = None) -> None:
@@ -133,7 +135,11 @@ def join(
     from hushcount.party.folder import Folder
 
     federation = enrolment.read_federation(file)
-    changes = enrolment.join(Folder(directory), federation)
+    changes = enrolment.join(folder := Folder(directory), federation)
+    if folder.policy_path.exists():
+        from hushcount.party.changes import record_join
+
+        changes += record_join(folder, federation)
     say(_fingerprints(federation))
     for change in changes:
         note(change)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+from hushcount.party import remnants
 from hushcount.party.folder import Folder, read, read_key, write
 from mpc.errors import InputError, printable, suggestion
 from mpc.parties.address import Address
@@ -28,12 +29,15 @@ def init(folder: Folder, name: str, address: Address | None, days: int = KEY_DAY
         )
     if folder.key_path.exists():
         identity = _newest_key(folder)
-        if identity.name != name or folder.policy_path.exists() != bool(address):
-            role = "provider" if folder.policy_path.exists() else "analyst"
+        wanted = "provider" if address else "analyst"
+        role = remnants.role_of(folder, identity.name) or wanted
+        if (identity.name, role) != (name, wanted):
             raise InputError(
                 f"{folder.path} already belongs to the {role} {identity.name}. Give each party a "
                 "folder of its own with --dir."
             )
+        if address and not folder.policy_path.exists():
+            write(folder.policy_path, remnants.closed_policy())
     else:
         try:
             folder.path.mkdir(0o700, parents=True, exist_ok=True)
@@ -107,6 +111,9 @@ def join(folder: Folder, federation: Federation) -> list[str]:
             f"this federation file {cause} {identity.name}. Ask for one that is made with "
             f"{folder.card_path(identity.name)}."
         )
+    role = remnants.role_of(folder, party.name)
+    if party.address and not folder.policy_path.exists() and role != "analyst":
+        raise remnants.lost_policy(folder)
     if bool(party.address) != folder.policy_path.exists():
         raise InputError(
             f"this federation file gives {party.name} the role of {party.role}, but "
@@ -139,7 +146,9 @@ def _furnish_provider(folder: Folder) -> None:
     from providers.accounts.ledger import create_ledger
     from providers.policy import policy_text
 
-    if not folder.policy_path.exists():
+    if remnants.has_lost_policy(folder):
+        write(folder.policy_path, remnants.closed_policy())
+    elif not folder.policy_path.exists():
         write(folder.policy_path, policy_text().encode())
     if not folder.ledger_path.exists():
         create_ledger(folder.ledger_path)

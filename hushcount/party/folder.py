@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from hushcount.party.remnants import check_policy_is_there
 from mpc.errors import InputError, UnavailableError, blamed
 from mpc.parties.federation import Federation, Membership
 from mpc.parties.identity import Identity
@@ -55,6 +56,7 @@ class Folder:
     def membership(self) -> Membership:
         identity = self.identity()
         if not self.federation_path.exists():
+            check_policy_is_there(self)
             raise InputError(
                 f"{identity.name} has not joined a federation. Run "
                 f"`hushcount join federation.toml --dir {self.path}`."
@@ -82,6 +84,7 @@ class Folder:
     def policy(self) -> Policy:
         from providers.policy import Policy
 
+        check_policy_is_there(self)
         return read(self.policy_path, Policy.parse, "Correct it, and run this again.")
 
     def dictionary(self) -> Dictionary:

@@ -40,7 +40,8 @@ from mpc.query.tasks import AlignTask, TableTask, ValuesTask
 from mpc.wire import hushcount_pb2 as wire
 from providers.accounts.audit_log import AuditLog
 from providers.accounts.condition_text import in_words
-from providers.accounts.ledger import Charge, Ledger
+from providers.accounts.ledger import Charge, Ledger, is_ledgers_refusal
+from providers.accounts.logged_charges import window_facts
 from providers.accounts.metrics import Metrics
 from providers.accounts.spending import placement_of
 from providers.accounts.throttle import Throttle
@@ -212,6 +213,7 @@ class Provider:
             engine=plan.engine_name,
             route=route,
             window_start=f"{plan.window.start:016x}",
+            **window_facts(plan.window, placement_of(snapshot.info)),
             sample_rate=plan.window.share,
             noise=plan.noisy,
             epsilon=float(cost.epsilon),
@@ -244,7 +246,8 @@ class Provider:
         return wire.Bill(charged=codec.amount(spent), left=codec.amount(left))
 
     def turned_away(self, caller: str, query_id: bytes, error: HushcountError) -> None:
-        if self._refusals.allows(caller):
+        # An `asked` that the ledger turned down would otherwise be taken for a charge.
+        if is_ledgers_refusal(str(error)) or self._refusals.allows(caller):
             reason = printable(str(error), 1000)
             self._log_end("refused", query=query_id[:16].hex(), analyst=caller, reason=reason)
         else:

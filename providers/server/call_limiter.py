@@ -16,6 +16,7 @@ from typing import Any
 import grpc
 
 from mpc.errors import ProtocolError, RefusedError
+from mpc.net.stamp import stamp
 from mpc.net.status import abort
 from mpc.wire.hushcount_pb2 import Reply
 from providers.queries.read_turn import ReadTurn
@@ -63,6 +64,8 @@ class CallLimiter(grpc.ServerInterceptor):
             if handler.response_streaming:
                 return self._quiet(result, context)
             self._end_quietly(context)
+            # Only now, so that it shows no more than the reply's arrival does.
+            context.set_trailing_metadata(stamp())
             return result
 
         codecs = (handler.request_deserializer, handler.response_serializer)

@@ -113,6 +113,10 @@ class Site(ExitStack):
         return most(spending.values).epsilon
 
     def audit_log(self, name):
+        """The lines about queries."""
+        return [entry for entry in self.whole_log(name) if entry["analyst"]]
+
+    def whole_log(self, name):
         path = self.folders[name].log_path
         return list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
 
