@@ -5,7 +5,8 @@ from unittest.mock import patch
 
 import pytest
 
-from mpc.errors import RefusedError
+from hushcount import HushcountWarning
+from mpc.errors import InputError, RefusedError
 from mpc.query.schema import ColumnType
 from tests.support.analysts import estimates, reaching
 from tests.support.sites import GENEROUS, Site, command
@@ -118,6 +119,21 @@ def test_the_dictionary_narrows_what_a_function_alone_allows(analyst):
     for name, keys in (("a", [0, 1, None, "(other)"]), ("b", [-1, 0, 1, None])):
         table = analyst.ask(f"SELECT age % 2, COUNT(*) FROM {name} GROUP BY 1")
         assert [key for (key,) in estimates(table)] == keys
+
+
+def test_an_expressions_constant_is_checked_against_the_dictionary(site):
+    with pytest.raises(
+        InputError, match=r"LOWER\(a.ward\)'s published values. Did you mean 'north'"
+    ):
+        site.connect().count("LOWER(a.ward) = 'North'")
+
+
+def test_a_kept_answer_is_reused_only_for_the_same_expression(site):
+    federation = site.connect()
+    federation.count("b.age + 1 > 3")
+    assert federation.count("(b.AGE+1) > 3", reuse=True).epsilon == {"b": 0}
+    with pytest.warns(HushcountWarning, match="afresh"):
+        assert federation.count("b.age + 2 > 3", reuse=True).epsilon["b"] > 0
 
 
 def test_other_keys_are_found_once(analyst):

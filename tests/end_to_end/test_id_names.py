@@ -93,6 +93,16 @@ def test_using_takes_a_name_from_the_provider_that_has_it(site):
     assert "'id' and 'pid' stood" in site.connect().explain(text).notes[0]
 
 
+def test_a_kept_answer_hides_neither_the_refusal_nor_the_note(site):
+    federation = site.connect()
+    federation.count("SELECT COUNT(*) FROM one")
+    federation.count(f"{COUNT} one JOIN other USING (id)")
+    reused = federation.count("SELECT COUNT(DISTINCT street) FROM one", reuse=True)
+    assert reused.epsilon == {"one": 0} and "'street' stood for the ID" in reused.notes[-1]
+    with pytest.raises(InputError, match="2 names for the ID"):
+        federation.count(f"{COUNT} one JOIN other USING (id, street)", reuse=True)
+
+
 def test_a_query_that_names_no_id_has_no_note(site):
     assert site.connect().count("one.x = 1 AND other.x = 1", no_noise=True).notes == ()
 
