@@ -119,6 +119,25 @@ def changes(snapshot, text, span, rows, window):
         (f"SELECT a.g, SUM(a.x) {AB} GROUP BY 1", (0, 3), 2, [{"a": 12, "b": 6}]),
         (f"SELECT b.g, SUM(a.x) {AB} GROUP BY 1", (0, 3), 2, [{"a": 12, "b": 24}]),
         (f"SELECT b.g, SUM(a.x) {AB} GROUP BY 1", (-3, 3), 2, [{"a": 24, "b": 24}]),
+        (f"SELECT COUNT(*) FILTER (WHERE a.x > 0) {AB} LIMIT 1", None, 2, [{"a": 1, "b": 1}]),
+        (
+            f"SELECT a.g, COUNT(*) FILTER (WHERE a.x >= 0) {AB} {EITHER} GROUP BY 1",
+            None,
+            2,
+            [{"a": 4, "b": 2}],
+        ),
+        (
+            f"SELECT b.g, COUNT(*) FILTER (WHERE a.x > 0) {AB} GROUP BY 1",
+            None,
+            2,
+            [{"a": 2, "b": 4}],
+        ),
+        (
+            "SELECT SUM(COALESCE(b.x, 3) * 2) FROM a LEFT JOIN b USING (id)",
+            (0, 3),
+            2,
+            [{"a": 12, "b": 12}],
+        ),
         (f"SELECT AVG(a.x) {AB}", (2, 5), 2, [{"a": 12, "b": 6}, {"a": 2, "b": 2}]),
         (f"SELECT b.g, AVG(a.x) {AB} GROUP BY 1", (2, 5), 1, [{"a": 6, "b": 6}, {"a": 1, "b": 2}]),
         (
