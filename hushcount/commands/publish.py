@@ -64,6 +64,11 @@ def _warnings(drafted: "Drafted") -> list[str]:
     from providers.publishing.drafting import FEW
 
     warnings = [f"{reason}, so it is not drafted." for reason in drafted.skipped]
+    if (rows := drafted.rows) and rows.outliers:
+        warnings.append(
+            f"rows_per_person is {rows.limit:,} because of fewer than {FEW} people, and so tells "
+            f"of them. 99 in 100 have {rows.usual:,} or fewer, and a lower limit gives less noise."
+        )
     for draft in drafted.columns:
         name = f"'{printable(draft.name)}'"
         if draft.rare:

@@ -74,6 +74,9 @@ def restore(source: Path, folder: Folder) -> Outcome:
         with _scratch_in(folder.path) as scratch:
             with _about(source):
                 names = _unpack(reader, Folder(scratch))
+            # Its log went on growing while the backup was being made.
+            made = datetime.fromisoformat(heading.made).timestamp()
+            until = max(made, Records(Folder(scratch)).last or made)
             # The key goes last: without it, no command takes the folder for a party's.
             for name in sorted(names, key=lambda name: name == folder.key_path.name):
                 target = folder.path / name
@@ -91,7 +94,7 @@ def restore(source: Path, folder: Folder) -> Outcome:
             undo.callback(_journal_of(folder.ledger_path).unlink, missing_ok=True)
             if not folder.log_path.exists():
                 undo.callback(folder.log_path.unlink, missing_ok=True)
-            warnings = _account_for_time_since(folder, heading, bool(logs_here))
+            warnings = _account_for_time_since(folder, heading, until, bool(logs_here))
         undo.pop_all()
     return Outcome(heading, names, warnings)
 
@@ -200,12 +203,13 @@ def _unpack(reader: Reader, stage: Folder) -> list[str]:
     return names
 
 
-def _account_for_time_since(folder: Folder, heading: Heading, log_found: bool) -> list[str]:
+def _account_for_time_since(
+    folder: Folder, heading: Heading, until: float, log_found: bool
+) -> list[str]:
     records, warnings = Records(folder), []
     # A log that ends before the backup was made may be only an older copy.
-    made = datetime.fromisoformat(heading.made).timestamp()
-    is_newer = log_found and records.last is not None and records.last > made
-    record(folder, "restored", "restore", made=heading.made, log_found=is_newer)
+    is_newer = log_found and records.last is not None and records.last > until
+    record(folder, "restored", "restore", made=heading.made, until=until, log_found=is_newer)
     with opened_ledger(folder) as ledger:
         if carried := bring_level(folder, records, ledger, "restore"):
             warnings.append(carried)

@@ -11,7 +11,7 @@ from mpc.query.dictionary import MAX_BYTES, Dictionary, size_of
 from mpc.query.predicate import no_such_column
 from mpc.query.schema import Schema
 from providers.publishing.document import unserved
-from providers.publishing.drafting import ColumnDraft, draft_column, draft_rows, outgrown
+from providers.publishing.drafting import ColumnDraft, RowsDraft, draft_column, draft_rows, outgrown
 from providers.publishing.facts import facts_of
 from providers.publishing.writing import new_text, with_columns
 
@@ -23,6 +23,8 @@ class Drafted:
     skipped: Sequence[str]
     before: Dictionary
     after: Dictionary
+    #: Only for a new file.
+    rows: RowsDraft | None
 
 
 def publish(
@@ -53,16 +55,16 @@ def publish(
                 drafts.append(draft)
                 room -= size
         earlier = path.read_bytes() if path.exists() else None
-        start = new_text(draft_rows(facts)).encode() if afresh or earlier is None else earlier
+        rows = draft_rows(facts) if afresh or earlier is None else None
     try:
-        text = with_columns(start, drafts)
+        text = with_columns(new_text(rows).encode() if rows else earlier or b"", drafts)
     except InputError as error:
         raise InputError(f"cannot add to {path}: {error}. Edit it by hand.") from None
     if earlier not in (None, text):
         write(path.with_suffix(".toml.old"), earlier or b"", 0o600)
     # Its comments name rare values.
     write(path, text, 0o600)
-    return Drafted(drafts, skipped, before, folder.dictionary())
+    return Drafted(drafts, skipped, before, folder.dictionary(), rows)
 
 
 def shortfalls(folder: Folder) -> list[str]:

@@ -92,10 +92,10 @@ class Records:
         if restore.facts.get("log_found") or (written_off and written_off.at >= restore.at):
             return False
         try:
-            made = datetime.fromisoformat(restore.facts["made"]).timestamp()
+            until = float(restore.facts["until"])
         except (KeyError, TypeError, ValueError):
             return True
-        return not any(made < at < restore.at for at in times)
+        return not any(until < at < restore.at for at in times)
 
 
 def unknown_since(made: str) -> str:
@@ -150,6 +150,10 @@ def write_off(folder: Folder, ledger: Ledger, cost: Cost) -> None:
 
 def amount_to_write_off(text: str, budget: Budget) -> Cost:
     """`all`, `EPSILON,DELTA`, or `EPSILON` with the same share of the budget's δ."""
+    if not budget.epsilon:
+        raise InputError(
+            "the policy's budget is 0, so nothing can be written off. Set budget.epsilon first."
+        )
     if text == "all":
         return budget.total
     try:

@@ -8,6 +8,10 @@ Wherever the lines leave a doubt, the charge is taken at its largest, and agains
   since people may have moved between any two such queries;
 - an analyst chooses a query's ID, and may repeat it. So only the ledger's own refusals cancel an
   `asked`, and each repeat that may have been admitted is charged as the dearest of them.
+
+There is one exception. Release 0.2 stops logging a caller's refusals past an hourly limit, and so
+leaves a lone `asked`. One that follows a logged refusal within the hour is taken for another,
+unless the ledger lacks something else too.
 """
 
 from __future__ import annotations
@@ -32,6 +36,7 @@ ANSWER_SECONDS = 60.0
 
 _ENDS = ("closed", "failed", "written_off")
 _ANYWHERE = "unknown"
+_HOUR = 3600
 
 
 class _Line(NamedTuple):
@@ -57,6 +62,8 @@ class LoggedCharges:
     def __init__(self) -> None:
         self._lines: defaultdict[bytes, list[tuple[Path, _Line]]] = defaultdict(list)
         self._moves: set[Move] = set()
+        #: Each analyst with each hour in which they were refused.
+        self._refused: set[tuple[str, int]] = set()
 
     @property
     def moves(self) -> list[Move]:
@@ -66,6 +73,8 @@ class LoggedCharges:
         """False if the line is about a charge, and makes no sense."""
         facts = entry.facts
         try:
+            if entry.event == "refused":
+                self._refused.add((facts["analyst"], int(entry.at // _HOUR)))
             if entry.event == "people_moved":
                 self._moves.add(Move.at_time(facts["time"]))
             elif entry.event in ("asked", *_ENDS):
@@ -81,7 +90,7 @@ class LoggedCharges:
     def missing_from(self, held: Container[bytes], under_way: bool = False) -> list[Late]:
         """While queries are `under_way`, one that has only just been asked is left out."""
         now = time.time()
-        missing = []
+        missing, is_behind = [], False
         for query_id, copies in self._lines.items():
             # The usual case, of one `asked` and its end, is worth a short cut.
             if query_id in held and [line.event for _, line in copies] == ["asked", "closed"]:
@@ -90,8 +99,15 @@ class LoggedCharges:
             last = lines[-1]
             if not (under_way and last.event == "asked" and now - last.at < ANSWER_SECONDS):
                 found = _charges(query_id, lines, now)
-                missing += [late for late in found if late.charge.query_id not in held]
-        return missing
+                lacked = [late for late in found if late.charge.query_id not in held]
+                missing += lacked
+                is_behind |= bool(lacked) and not self._was_refused_unseen(lines)
+        return missing if is_behind else []
+
+    def _was_refused_unseen(self, lines: Sequence[_Line]) -> bool:
+        (line, *others), hour = lines, int(lines[0].at // _HOUR)
+        is_lone = not others and (line.event, line.placement) == ("asked", _ANYWHERE)
+        return is_lone and any((line.analyst, each) in self._refused for each in (hour - 1, hour))
 
 
 def _amounts(entry: Entry) -> _Line:

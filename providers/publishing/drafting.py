@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import accumulate
+from typing import Any
 
 from mpc.errors import InputError, printable
 from mpc.query.dictionary import RANGED, Dictionary, Entry
@@ -41,6 +42,8 @@ class RowsDraft:
     limit: int
     #: 99 in 100 people have no more rows than this.
     usual: int
+    #: How few people raise the limit above what the others need. 0 if it is not so.
+    outliers: int = 0
 
 
 def draft_column(facts: Facts, name: str, with_rare: bool) -> ColumnDraft:
@@ -56,6 +59,8 @@ def draft_column(facts: Facts, name: str, with_rare: bool) -> ColumnDraft:
     if holders is None and span is None:
         raise InputError(f"'{printable(name)}' has over {MOST_TEXTS:,} different values")
     rare = {value: count for value, count in (holders or {}).items() if count < FEW}
+    if holders and sum(holders.values()) < FEW:
+        span = span if with_rare else None
     outliers = _outliers(facts, name, span) if span else 0
     # Where most of a column's numbers are rare, they are measurements and not codes.
     if holders is None or (span and 2 * len(rare) > len(holders)):
@@ -68,10 +73,12 @@ def draft_column(facts: Facts, name: str, with_rare: bool) -> ColumnDraft:
 
 
 def draft_rows(facts: Facts) -> RowsDraft:
-    people = dict(sorted(facts.people_by_rows().items()))
+    people = dict(sorted(facts.people_by_rows().items())) or {1: 0}
     so_far = zip(people, accumulate(people.values()), strict=True)
     usual = next(rows for rows, count in so_far if count >= 0.99 * facts.info.people)
-    return RowsDraft(min(upward(max(people)), MAX_ROWS), usual)
+    limit = upward(max(people))
+    heaviest = sum(count for rows, count in people.items() if upward(rows) == limit)
+    return RowsDraft(min(limit, MAX_ROWS), usual, heaviest if heaviest < FEW and limit > 1 else 0)
 
 
 def outgrown(facts: Facts, dictionary: Dictionary) -> Iterator[str]:
@@ -101,11 +108,9 @@ def _people(count: int) -> str:
     return "1 person has" if count == 1 else f"{count:,} people have"
 
 
-def _outliers(facts: Facts, name: str, span: tuple[Value, Value]) -> int:
+def _outliers(facts: Facts, name: str, span: tuple[Any, Any]) -> int:
     low, high = span
-    if isinstance(low, str | date) or isinstance(high, str | date):
-        return 0
-    middle = type(low)(low / 2 + high / 2)
+    middle = low + (high - low) / 2 if isinstance(low, date) else type(low)(low / 2 + high / 2)
     above = facts.people_outside(name, low, middle)
     below = facts.people_outside(name, middle, high)
     return min((count for count in (above, below) if 0 < count < FEW), default=0)

@@ -21,6 +21,8 @@ def outward(low: Any, high: Any) -> tuple[Value, Value]:
     least, most = Fraction(repr(low)), Fraction(repr(high))
     span = most - least or 4 * max(abs(most), Fraction(1))
     step = _round_below(span / 4)
+    if least == most:
+        least, most = least - step / 2, most + step / 2
     if isinstance(low, int):
         step = max(step, Fraction(1))
     least, most = math.floor(least / step) * step, math.ceil(most / step) * step

@@ -31,6 +31,8 @@ def new_text(rows: RowsDraft) -> str:
             f"# 99 in 100 people have {rows.usual:,} or fewer. A lower limit gives less noise,\n"
             "# and leaves out some rows of the rest.\n"
         )
+    if rows.outliers:
+        advice += f"# RARE: {_only(rows.outliers)} near this limit.\n"
     return (
         f"{_HEADING}\n# The most rows of one person that a table or a sum counts.\n{advice}"
         f"rows_per_person = {rows.limit}\n"

@@ -7,6 +7,7 @@ import pytest
 
 import hushcount
 from hushcount.party import publishing
+from mpc.query.dictionary import Entry
 from mpc.query.schema import ColumnType
 from tests.support.sites import GENEROUS, Site, command
 
@@ -94,10 +95,18 @@ def test_an_entry_for_a_withheld_column_is_never_served(site):
 
 def test_a_range_that_a_few_people_stretch_is_flagged(site):
     rows = people()
-    site.load("a", [(*rows[0][:2], 9_000, *rows[0][3:]), *rows[1:]])
+    site.load("a", [(*rows[0][:2], 9_000, date(1901, 1, 1), *rows[0][4:])] * 7 + rows[1:])
     drafted = publishing.publish(site.folders["a"], None)
-    assert {each.name: each.outliers for each in drafted.columns} == {"sex": 0, "age": 1, "born": 0}
+    assert {each.name: each.outliers for each in drafted.columns} == {"sex": 0, "age": 1, "born": 1}
     assert drafted.skipped == ["'note' has over 1,000 different values"]
+    assert (drafted.rows.limit, drafted.rows.usual, drafted.rows.outliers) == (10, 1, 1)
+
+
+def test_a_number_that_only_a_few_people_have_gives_no_range(site):
+    site.load("a", [(*row[:2], None if at else 500, *row[3:]) for at, row in enumerate(people())])
+    drafted = publishing.publish(site.folders["a"], ["age"])
+    assert drafted.after.entry("age") == Entry()
+    assert drafted.columns[0].left_out == [500]
 
 
 def test_published_keys_cost_nothing_and_the_unlisted_go_under_other(site, analyst):

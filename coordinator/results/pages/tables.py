@@ -24,7 +24,7 @@ def table_page(table: Table, beside: Sequence[Column] = ()) -> Page:
     if any(each["estimate"] is None for each in figures):
         lines.append(f'A mean of "{cells.NO_MEAN_TEXT}" has too few rows to be told from none.')
     if any(cells.is_other(row[key]) for key in table.key_columns for row in rows):
-        lines.append(f"{cells.OTHER_TEXT} holds the values that are too rare to have a row.")
+        lines.append(f"{cells.OTHER_TEXT} holds the values that have no row of their own.")
     lines += [*cells.left_out(table, len(rows)), *reuse_lines(table)]
     sample = ("Sample", amounts.sample(table.sample_rate, table.population))
     return [

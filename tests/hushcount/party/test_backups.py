@@ -128,6 +128,7 @@ def test_every_backup_made_during_queries_is_whole(make_site, tmp_path):
             with opened_ledger(new) as ledger:
                 assert before < ledger.queries()["ada"] <= len(answered) + 2
                 assert not Records(new).arrears(ledger)
+            assert Records(new).gap()
     finally:
         stop.set()
         asker.join()

@@ -179,6 +179,8 @@ def test_a_folder_with_only_a_key_and_a_ledger_is_told_how_to_go_on(two_files):
     address = site.federation.providers["a"].address
     assert "allows nothing" in run("init", "a", "--provider", address, "--dir", folder.path).err
     run(*joining, "--dir", folder.path)
+    refusal = run("budget", "--write-off", "all", "--dir", folder.path, code=2)
+    assert "Set budget.epsilon first" in refusal.err
     shutil.copy(site.folders["a"].store_path, folder.store_path)
     site.folders["a"] = folder
     status = site.host().connect().status()["a"]

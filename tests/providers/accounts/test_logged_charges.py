@@ -82,6 +82,17 @@ def test_what_each_run_of_lines_is_charged(log, lines, due):
     assert missing(log, {charge.query_id for charge in charges}) == []
 
 
+def test_a_refusal_that_release_2_left_unlogged_is_no_charge_in_a_whole_ledger(log):
+    unended = line(4000, "asked", epsilon=2, delta=1e-9)
+    earlier = line(3000, "refused", reason=OVERSPENT, query="11" * 16)
+    answered = line(5000, "closed", epsilon=1, delta=0, query="22" * 16)
+    log.write_bytes(earlier + unended + answered)
+    assert missing(log, {bytes.fromhex("22" * 16)}) == []
+    assert len(missing(log)) == 2
+    log.write_bytes(unended)
+    assert len(missing(log)) == 1
+
+
 def test_a_share_of_a_charge_is_never_rounded_down(log):
     log.write_bytes(asked(1, 1) + closed(2, 1 / 3))
     assert 0 <= missing(log)[0].cost.epsilon - Fraction(1, 3) < 1e-15
