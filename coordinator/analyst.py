@@ -21,6 +21,7 @@ from coordinator.rounds.contacts import Contacts
 from coordinator.rounds.opening import Progress
 from coordinator.sql import parser
 from coordinator.sql.parser import BeyondCountingError, Query
+from coordinator.sql.remarks import remarks
 from coordinator.tables import spelling
 from coordinator.tables.bounds import Bounds
 from coordinator.tables.found_values import FoundValues
@@ -196,14 +197,18 @@ class _Asking:
             kept = look_up(self.analyst.history, self._question(descriptions))
         except HistoryError as error:
             raise HistoryError(f"{error} Or leave out --reuse. Nothing was spent.") from None
-        return (
-            kept if isinstance(kept, str) else kept.reused(descriptions, time.monotonic() - started)
-        )
+        if isinstance(kept, str):
+            return kept
+        # What a query calls the ID is no part of its question.
+        said = remarks(self.query, descriptions, ())
+        result = kept.reused(descriptions, time.monotonic() - started)
+        notes: Any = type(result.notes)(dict.fromkeys((*result.notes, *said)))
+        return replace(result, notes=notes)
 
     def _doubts(self, descriptions: Mapping[str, Description]) -> list[str]:
         query, schemas = self.query, {name: each.columns for name, each in descriptions.items()}
         conditions = (
-            spelling.conditions_of(query.study(schemas))
+            query.study(schemas).conditions()
             if query.beyond_counting(schemas)
             else query.bind(schemas).items()
         )

@@ -17,12 +17,13 @@ from coordinator.rounds.contacts import Contacts
 from coordinator.rounds.conversation import Conversation
 from coordinator.rounds.opening import Progress
 from coordinator.sql import parser
+from coordinator.sql.remarks import remarks, without_functions
 from mpc.errors import BudgetError, HushcountError, RefusedError, ReloadedError
 from mpc.messages import codec
 from mpc.messages.codec import Description
 from mpc.query.engine_traits import SHARES
 from mpc.query.plan import QUERY_ID_BYTES, Plan
-from mpc.query.predicate import Predicate
+from mpc.query.predicate import Predicate, derived_in
 
 #: Between our look and our request, another query may take a window's last budget, or a provider
 #: may load other people.
@@ -56,6 +57,10 @@ class _Draft:
             return {}
         return {name: each.people_digest for name, each in self.descriptions.items()}
 
+    def outdated(self) -> list[HushcountError]:
+        needing = (name for name, each in self.predicates.items() if derived_in([each]))
+        return without_functions(needing, self.descriptions)
+
     def left(self, name: str) -> tuple[float, float]:
         return self.descriptions[name].left_within(self.plan.window)
 
@@ -82,6 +87,8 @@ class Counter:
             draft = self._draft(design)
             if self.options.is_epsilon_auto and draft.obstacles:
                 raise draft.obstacles[0]
+            if outdated := draft.outdated():
+                raise outdated[0]
             before_spending(draft.outlay())
             tries += 1
             try:
@@ -143,6 +150,7 @@ class Counter:
             k = design.providers
             design = planner.design(options, design.population, True, k, doubted=True)
             notes += (_AS_DIFFERING,)
+        notes += tuple(remarks(query, descriptions, predicates.items()))
         heard = list(descriptions.values())
         plan = Plan(
             query_id=os.urandom(QUERY_ID_BYTES),
@@ -157,7 +165,8 @@ class Counter:
         )
         draft = _Draft(design, plan, predicates, descriptions, notes)
         facts = (options.route, federation.population, federation.same_people)
-        obstacles = [
+        obstacles = draft.outdated()
+        obstacles += [
             RefusedError(f"{name}: {objection}")
             for name, description in descriptions.items()
             if (objection := description.terms.objection(plan, *facts))

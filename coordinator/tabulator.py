@@ -18,6 +18,7 @@ from coordinator.rounds.contacts import Contacts
 from coordinator.rounds.opening import Progress
 from coordinator.rounds.shares import Parts
 from coordinator.sql.parser import Query
+from coordinator.sql.remarks import remarks
 from coordinator.sql.study import Column
 from coordinator.tables import figures, reports
 from coordinator.tables.blueprint import Blueprint
@@ -79,6 +80,7 @@ class Tabulator:
         federation = self.contacts.federation
         descriptions = self.contacts.describe(self.query.providers)
         study = self.query.study({name: each.columns for name, each in descriptions.items()})
+        said = remarks(self.query, descriptions, study.conditions())
         doubts = membership.doubts(descriptions) if federation.same_people else ()
         facts = (federation.population, federation.same_people and not doubts)
 
@@ -97,7 +99,7 @@ class Tabulator:
             )
         notes = [*doubts, _AS_DIFFERING] if doubts else []
         obstacles = [choice.refusal] if choice.refusal else draft.obstacles()
-        return draft, [*notes, *choice.notes], obstacles
+        return draft, [*notes, *said, *choice.notes], obstacles
 
     def _run(
         self,

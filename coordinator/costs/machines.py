@@ -11,7 +11,17 @@ from mpc.crypto.lanes import FAST_PATH, PORTABLE_PATH
 from mpc.messages.codec import Description
 from mpc.messages.pace import Work
 from mpc.parties.federation import Federation
-from mpc.query.predicate import Compare, CompareColumns, In, IsNull, Like, Predicate, nodes_of
+from mpc.query.expression import Constant, Derived, spelt, walk
+from mpc.query.predicate import (
+    Compare,
+    CompareColumns,
+    In,
+    IsNull,
+    Like,
+    Predicate,
+    columns_of,
+    nodes_of,
+)
 from mpc.query.schema import ColumnType, Schema
 
 #: One X25519 multiplication on the reference CPU, which every engine's `unit_seconds` is for.
@@ -74,7 +84,13 @@ def tests_in(conditions: Iterable[Predicate], columns: Schema) -> list[Work]:
     """Tests of one kind on one column are made together, and cost about as much as one."""
     tests = set()
     for node in (node for condition in conditions for node in nodes_of(condition)):
-        if isinstance(node, CompareColumns):
+        if derived := [name for name in columns_of(node) if isinstance(name, Derived)]:
+            # Each of an expression's parts costs about as much as a test.
+            for part in (part for name in derived for part in walk(name.expression)):
+                if not isinstance(part, Constant):
+                    is_text = part.kind is ColumnType.TEXT
+                    tests.add((spelt(part), Work.PATTERN if is_text else Work.TEST_NUMBER))
+        elif isinstance(node, CompareColumns):
             is_text = columns[node.left] is ColumnType.TEXT
             work = Work.ORDER_TEXT if is_text else Work.TEST_NUMBER
             tests |= {(node.left, work), (node.right, work)}

@@ -11,7 +11,7 @@ from mpc.engines.shares.passes import TablePlan
 from mpc.messages.pace import Work
 from mpc.privacy.buckets import bucket_width
 from mpc.query.plan import Plan
-from mpc.query.predicate import In
+from mpc.query.predicate import In, type_of
 from mpc.query.requests import ByColumn, TableRequest, ValuesRequest
 from mpc.query.schema import ColumnType, Schema
 from mpc.query.tasks import AlignTask
@@ -43,7 +43,7 @@ def finding_seconds(
 ) -> float:
     works = {
         name: [
-            Work.FIND_TEXT if each.columns[column] is ColumnType.TEXT else Work.FIND_NUMBER
+            Work.FIND_TEXT if type_of(column, each.columns) is ColumnType.TEXT else Work.FIND_NUMBER
             for column in requests[name].columns
         ]
         for name, each in machines.descriptions.items()

@@ -16,7 +16,7 @@ from mpc.messages import codec, shares_wire
 from mpc.messages.codec import Description
 from mpc.query.held import HeldAlignment
 from mpc.query.plan import Plan
-from mpc.query.predicate import VALUE_TYPES, Value
+from mpc.query.predicate import VALUE_TYPES, Value, type_of
 from mpc.query.requests import TableRequest, ValuesRequest
 from mpc.wire import hushcount_pb2 as wire
 
@@ -64,7 +64,7 @@ class Parts:
             for column, each in zip(requests[name].columns, reply.found.columns, strict=True):
                 values = shares_wire.decode_values(each.values)
                 if {VALUE_TYPES[type(v)] for v in values} - {
-                    self._descriptions[name].columns[column]
+                    type_of(column, self._descriptions[name].columns)
                 }:
                     raise ProtocolError("it sent a value that is not of its column's type")
                 found[name, column] = None if each.too_many else tuple(dict.fromkeys(values))

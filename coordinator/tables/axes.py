@@ -8,20 +8,12 @@ from typing import cast
 
 from coordinator.sql.afterwards import OTHER, Other
 from coordinator.sql.study import Case, Column, Operand, Study
-from mpc.query.predicate import (
-    EVERYONE,
-    AllOf,
-    AnyOf,
-    Compare,
-    In,
-    IsNull,
-    Operator,
-    Predicate,
-    Value,
-)
+from coordinator.tables.spans import required_values
+from mpc.query.expression import Derived
+from mpc.query.predicate import EVERYONE, AllOf, AnyOf, Predicate, Value
 from mpc.query.requests import ByColumn
 from mpc.query.schema import ColumnType
-from mpc.query.verdicts import holds_of_nulls, verdict
+from mpc.query.verdicts import holds_of_nulls, value_of_nulls, verdict
 
 #: Past this many keys, each is kept without asking whether the WHERE rules it out.
 _MOST_TRIED = 500
@@ -41,10 +33,17 @@ def row_condition(study: Study, provider: str) -> Predicate:
     return AllOf((study.outer.get(provider, EVERYONE), _where(study, provider)))
 
 
+def stand_in_value(study: Study, column: Column) -> Value | None:
+    """What an expression gives in an outer join's row of NULLs, if that row can count."""
+    if column.provider in study.outer and holds_of_nulls(_where(study, column.provider)):
+        return value_of_nulls(column.name)
+    return None
+
+
 def must_be_found(study: Study) -> list[Column]:
     """The keys whose values neither their type nor the query gives."""
     columns = (key for key in study.keys if isinstance(key, Column))
-    return [column for column in columns if _given(study, column) is None]
+    return [column for column in columns if sure_values(study, column) is None]
 
 
 def axes_of(study: Study, found: Mapping[Column, Collection[Value]]) -> tuple[Axis, ...]:
@@ -52,16 +51,19 @@ def axes_of(study: Study, found: Mapping[Column, Collection[Value]]) -> tuple[Ax
     return tuple(
         Axis(key, tuple(dict.fromkeys(cast("tuple[Value | None, ...]", key.results))))
         if isinstance(key, Case)
-        else _of_column(study, key, found.get(key, ()))
+        else _of_column(study, key, found.get(key))
         for key in study.keys
     )
 
 
-def _of_column(study: Study, column: Column, found: Collection[Value]) -> Axis:
-    condition, given = row_condition(study, column.provider), _given(study, column)
-    values = sorted(found if given is None else given)
+def _of_column(study: Study, column: Column, found: Collection[Value] | None) -> Axis:
+    condition = row_condition(study, column.provider)
+    given = sure_values(study, column) if found is None else None
+    values = sorted((found or ()) if given is None else given)
     if len(values) <= _MOST_TRIED:
         values = [v for v in values if verdict(condition, {column.name: v}) is not False]
+    if (stand_in := stand_in_value(study, column)) is not None:
+        values = sorted({*values, stand_in})
     has_other = given is None
     has_null = (
         verdict(condition, {column.name: None}) is not False
@@ -76,24 +78,14 @@ def _where(study: Study, provider: str) -> Predicate:
     return AnyOf(tuple(dict.fromkeys(each.rows[provider] for each in study.conjunctions)))
 
 
-def _given(study: Study, column: Column) -> set[Value] | None:
+def sure_values(study: Study, column: Column) -> set[Value] | None:
+    """All that a row that counts can have, if its type, its functions or the query say."""
     if column.kind is ColumnType.BOOLEAN:
         return {False, True}
-    return _required(row_condition(study, column.provider), column.name)
+    condition = row_condition(study, column.provider)
+    given = required_values(condition, column.name)
+    if given is None and isinstance(column.name, Derived):
+        from coordinator.tables.derived import Known
 
-
-def _required(condition: Predicate, column: str) -> set[Value] | None:
-    """All that the column can hold, NULL apart, where the condition is true. None for anything."""
-    match condition:
-        case Compare(name, Operator.EQUAL, value) if name == column:
-            return {value}
-        case In(name, values) if name == column:
-            return set(values)
-        case IsNull(name) if name == column:
-            return set()
-        case AllOf(parts) | AnyOf(parts):
-            sets = [each for part in parts if (each := _required(part, column)) is not None]
-            if isinstance(condition, AllOf):
-                return set.intersection(*sets) if sets else None
-            return set().union(*sets) if len(sets) == len(parts) else None
-    return None
+        return Known(condition).keys(column.name)
+    return given

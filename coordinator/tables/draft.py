@@ -9,6 +9,7 @@ from functools import partial
 from itertools import product
 
 from coordinator.options import Options
+from coordinator.sql.remarks import without_functions
 from coordinator.sql.study import Column, Study
 from coordinator.tables import obstacles
 from coordinator.tables.axes import must_be_found
@@ -90,7 +91,7 @@ class Draft:
         by_rank = same_people or len(descriptions) == 1
         setting = Setting(study, bounds, schemas, by_rank, population, least)
         # Without noise, finding costs nothing, and every value must get its row.
-        published = published_keys(study, dictionaries) if options.noisy else {}
+        published = published_keys(study, dictionaries, bounds.range_of) if options.noisy else {}
         sought = [column for column in must_be_found(study) if column not in published]
         recalled = {
             column: found
@@ -191,6 +192,8 @@ class Draft:
     def obstacles(self) -> list[HushcountError]:
         if found := obstacles.outdated(self.descriptions):
             return found
+        needing = (name for name, each in self.blueprint.requests.items() if each.needs_functions)
+        found += without_functions(needing, self.descriptions)
         options, lineup = self.options, self.lineup
         # A policy's limit for one query is on all of its parts together.
         whole = plan_of(

@@ -18,6 +18,7 @@ from coordinator.sql.study import Column
 from mpc.privacy.noise import Cost
 from mpc.privacy.thresholds import Threshold
 from mpc.privacy.window import Window, most_people
+from mpc.query.expression import Derived
 from mpc.query.predicate import VALUE_TYPES, In, Value, check_limits
 from mpc.query.schema import ColumnType
 
@@ -86,11 +87,12 @@ class FoundValues:
 
 
 def _file_name(column: Column) -> str:
-    return f"{column.provider}.{hashlib.sha256(column.name.encode()).hexdigest()[:16]}.json"
+    digest = hashlib.sha256(column.name.encode()).hexdigest()[:16]
+    return f"{column.provider}.{digest}{'.expression' * isinstance(column.name, Derived)}.json"
 
 
 def _heading(column: Column, load: bytes) -> dict[str, Any]:
-    names = {"provider": column.provider, "column": column.name, "type": column.kind.value}
+    names = {"provider": column.provider, "column": str(column.name), "type": column.kind.value}
     return {"format": FOUND_FORMAT, **names, "load": load.hex()}
 
 

@@ -60,5 +60,5 @@ def excesses(
 ) -> list[HushcountError]:
     """`lined_up` is how many people's slots the provider must keep at once."""
     terms = description.terms
-    objections = (terms.parts_objection(request.conditions), terms.slots_objection(lined_up))
+    objections = (terms.parts_objection(request.tests), terms.slots_objection(lined_up))
     return [RefusedError(f"{name} refused: {each}") for each in objections if each]

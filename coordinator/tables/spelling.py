@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from coordinator.results.pages.dictionaries import some
-from coordinator.sql.study import Case, Column, Study
+from coordinator.sql.study import Column
 from coordinator.tables.found_values import FoundValues
 from coordinator.tables.published import keys_of
 from mpc.errors import InputError, printable
 from mpc.messages.codec import Description
+from mpc.query.expression import Derived
 from mpc.query.predicate import Compare, In, Like, Operator, Predicate, nodes_of
 from mpc.query.schema import ColumnType
 
@@ -30,16 +31,6 @@ class _Listing:
     values: tuple[str, ...]
     #: For found values, about how many people one needed. None for published ones.
     rarest: float | None
-
-
-def conditions_of(study: Study) -> Iterator[tuple[str, Predicate]]:
-    for conjunction in study.conjunctions:
-        yield from conjunction.rows.items()
-        yield from ((each.provider, each.condition) for each in conjunction.exists)
-    yield from study.outer.items()
-    for operand in (*study.keys, *(each.operand for each in study.measures)):
-        if isinstance(operand, Case):
-            yield from ((operand.provider, condition) for condition in operand.conditions)
 
 
 def doubts(
@@ -121,7 +112,8 @@ def _judged(
     if unlisted:
         rare = "" if is_published else f", which omit those of under {listing.rarest:,.0f} people"
         verb = "is" if len(unlisted) == 1 else "are"
-        yield f"{some(unlisted)} {verb} not among {which}{rare}. See `hushcount values {column}`."
+        see = f" See `hushcount values {column}`." * (not isinstance(listing.column.name, Derived))
+        yield f"{some(unlisted)} {verb} not among {which}{rare}.{see}"
 
 
 def _constants(condition: Predicate) -> Iterator[tuple[str, str | Like]]:

@@ -105,6 +105,10 @@ class Description:
     alignments: tuple[HeldAlignment, ...] = ()
     pace: Pace = field(default_factory=Pace)
     dictionary: Dictionary = field(default_factory=Dictionary)
+    #: 0 if it takes no expression, and no measure with a FILTER.
+    functions_version: int = field(default=0, kw_only=True)
+    #: How many columns its ID is made of. 0 if it does not say.
+    id_parts: int = field(default=0, kw_only=True)
 
     def left_within(self, window: Window) -> tuple[float, float]:
         return _least(self.left.within(window))
@@ -138,6 +142,8 @@ class Description:
             release=self.release,
             people_digest=self.people_digest,
             shares_version=self.shares_version,
+            functions_version=self.functions_version,
+            id_parts=self.id_parts,
             load=self.load,
             alignments=map(shares_wire.encode_held, self.alignments),
             pace=self.pace.encode(),
@@ -186,6 +192,8 @@ class Description:
             tuple(map(shares_wire.decode_held, message.alignments[:MOST_HELD])),
             Pace.decode(message.pace),
             dictionary_wire.decode(message.dictionary, columns),
+            functions_version=message.functions_version,
+            id_parts=message.id_parts,
         )
 
 

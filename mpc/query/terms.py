@@ -9,7 +9,7 @@ from mpc.errors import printable
 from mpc.privacy.window import SMALLEST_SAMPLE, width_for
 from mpc.query.held import SLOT_BYTES
 from mpc.query.plan import Plan
-from mpc.query.predicate import Predicate, nodes_of
+from mpc.query.predicate import Predicate, parts_in
 
 DIRECT = "direct"
 RELAY = "relay"
@@ -67,7 +67,7 @@ class Terms:
         return None
 
     def parts_objection(self, conditions: Iterable[Predicate]) -> str | None:
-        if sum(1 for each in conditions for _ in nodes_of(each)) <= self.condition_parts:
+        if parts_in(conditions) <= self.condition_parts:
             return None
         return f"its policy allows {self.condition_parts} parts in a condition. Make it simpler."
 

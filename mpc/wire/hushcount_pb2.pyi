@@ -20,7 +20,7 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., federation: _Optional[bytes] = ...) -> None: ...
 
 class Description(_message.Message):
-    __slots__ = ("columns", "path", "terms", "left", "release", "asked", "people_digest", "shares_version", "load", "alignments", "pace", "dictionary")
+    __slots__ = ("columns", "path", "terms", "left", "release", "asked", "people_digest", "shares_version", "load", "alignments", "pace", "dictionary", "functions_version", "id_parts")
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
@@ -33,6 +33,8 @@ class Description(_message.Message):
     ALIGNMENTS_FIELD_NUMBER: _ClassVar[int]
     PACE_FIELD_NUMBER: _ClassVar[int]
     DICTIONARY_FIELD_NUMBER: _ClassVar[int]
+    FUNCTIONS_VERSION_FIELD_NUMBER: _ClassVar[int]
+    ID_PARTS_FIELD_NUMBER: _ClassVar[int]
     columns: _containers.RepeatedCompositeFieldContainer[Column]
     path: str
     terms: Terms
@@ -45,7 +47,9 @@ class Description(_message.Message):
     alignments: _containers.RepeatedCompositeFieldContainer[_shares_pb2.HeldAlignment]
     pace: Pace
     dictionary: Dictionary
-    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ..., people_digest: _Optional[bytes] = ..., shares_version: _Optional[int] = ..., load: _Optional[bytes] = ..., alignments: _Optional[_Iterable[_Union[_shares_pb2.HeldAlignment, _Mapping]]] = ..., pace: _Optional[_Union[Pace, _Mapping]] = ..., dictionary: _Optional[_Union[Dictionary, _Mapping]] = ...) -> None: ...
+    functions_version: int
+    id_parts: int
+    def __init__(self, columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., path: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., left: _Optional[_Iterable[_Union[Stretch, _Mapping]]] = ..., release: _Optional[str] = ..., asked: _Optional[_Iterable[_Union[Level, _Mapping]]] = ..., people_digest: _Optional[bytes] = ..., shares_version: _Optional[int] = ..., load: _Optional[bytes] = ..., alignments: _Optional[_Iterable[_Union[_shares_pb2.HeldAlignment, _Mapping]]] = ..., pace: _Optional[_Union[Pace, _Mapping]] = ..., dictionary: _Optional[_Union[Dictionary, _Mapping]] = ..., functions_version: _Optional[int] = ..., id_parts: _Optional[int] = ...) -> None: ...
 
 class Dictionary(_message.Message):
     __slots__ = ("entries", "rows_per_person")

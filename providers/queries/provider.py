@@ -34,6 +34,7 @@ from mpc.parties.federation import Federation, Membership
 from mpc.privacy.noise import Cost
 from mpc.privacy.ring_map import RingMap
 from mpc.query.dictionary import Dictionary
+from mpc.query.expression import FUNCTIONS_VERSION
 from mpc.query.plan import Plan
 from mpc.query.predicate import Predicate, check
 from mpc.query.tasks import AlignTask, TableTask, ValuesTask
@@ -130,6 +131,8 @@ class Provider:
             tuple(self.alignments.held(load.hex())),
             pace_of(self.policy.timing, bool(info.text_key)),
             self.dictionary.fitted(columns)[0],
+            functions_version=FUNCTIONS_VERSION,
+            id_parts=len(info.id_columns),
         )
 
     def admit(self, analyst: str, request: wire.Open) -> tuple[Admission | TaskAdmission, Charge]:
@@ -179,13 +182,13 @@ class Provider:
             self.workers.check()
         elif isinstance(plan.task, TableTask):
             own = shares_wire.decode_table_request(request.table)
-            self._check_parts(own.conditions)
+            self._check_parts(own.tests)
             digest = self._people_digest(snapshot)
             admission = tabulating.admit(plan, plan.task, own, source, self.me.name, digest)
         else:
-            admission = finding.admit(
-                plan, shares_wire.decode_values_request(request.values), source
-            )
+            sought = shares_wire.decode_values_request(request.values)
+            self._check_parts(sought.tests)
+            admission = finding.admit(plan, sought, source)
         cost = Cost() if admission.is_free else plan.cost
         charge = self._charged(analyst, request.route, plan, snapshot, cost, admission.words)
         self.loads.begin(analyst, request.follows, plan, snapshot)

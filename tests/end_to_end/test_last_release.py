@@ -68,6 +68,8 @@ def test_an_old_provider_counts_beside_new_ones_and_is_named_for_a_table(site):
         federation.query("SELECT a.x, COUNT(*) FROM a JOIN old USING (id) GROUP BY 1")
     with pytest.raises(RefusedError, match=words):
         federation.align()
+    with pytest.raises(RefusedError, match=words):
+        federation.count("a.x = 1 AND old.x + 1 = 2")
     assert list(map(site.audit_log, TABLES)) == heard
     assert federation.count("a.x = 1 OR b.x = 1", no_noise=True).estimate == 20
 

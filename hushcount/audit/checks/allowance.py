@@ -18,7 +18,15 @@ from hushcount.audit.effort import Effort
 from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness.patches import swap, wrap
 from hushcount.audit.harness.scan_cases import Case, Table
-from hushcount.audit.harness.slowest_scan import KNOWN, LIMIT, SCANS, TASKS, Search, described
+from hushcount.audit.harness.slowest_scan import (
+    EXPRESSIONS,
+    KNOWN,
+    LIMIT,
+    SCANS,
+    TASKS,
+    Search,
+    described,
+)
 from hushcount.audit.harness.workspace import Workspace
 from mpc.privacy.window import WHOLE
 from mpc.query.predicate import In, Like, nodes_of
@@ -27,7 +35,7 @@ from providers.policy import Timing
 from providers.queries import drawing, pacing
 from providers.shares.common_values import ValueCounter
 from providers.shares.entries import EntryMaker
-from providers.store import probe, reader
+from providers.store import prices, probe, reader
 from providers.store.lists import Keys
 from providers.store.prices import price
 from providers.store.reader import Snapshot
@@ -65,8 +73,11 @@ def check(effort: Effort) -> Check:
         ]
         probes.append(Probe(partial(_search, "scans", SCANS, trials), timed))
         probes.append(Probe(partial(_search, "the shares engine", TASKS, trials), for_tasks))
+        unpriced = Twin("no price for expressions", "ratio", [swap(prices, "_add_computed", _free)])
+        probes.append(Probe(partial(_search, "expressions", EXPRESSIONS, trials), [unpriced]))
         tried += (
-            f" Then timed {trials} scans, and as many of the shares engine's reads and draws: "
+            f" Then timed {trials} scans, as many with expressions, and as many of the shares "
+            "engine's reads and draws: "
             f"{len(KNOWN)} known to be hard, and seeded changes to the hardest so far."
         )
     return Check("allowance", "Reading a sample takes at most half of its wait.", tried, probes)

@@ -12,8 +12,9 @@ from mpc.parties.federation import Membership
 from mpc.privacy.buckets import level_for, parts_of
 from mpc.privacy.thresholds import EVERY_VALUE, MOST_VALUES, Threshold
 from mpc.privacy.window import Window, most_people
+from mpc.query.expression import MAX_CONSTANT_LENGTH, Derived
 from mpc.query.plan import Plan
-from mpc.query.predicate import AllOf, In, Value, check_limits
+from mpc.query.predicate import AllOf, In, Value, check_limits, type_of
 from mpc.query.requests import ValuesRequest
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.shares_pb2 import FoundValues
@@ -70,8 +71,10 @@ class ValuesSession(TaskSession[Source]):
     def _values(self, source: Source, column: str) -> list[Value]:
         plan, scan = self.plan, Scan(raw=(column,), with_points=False)
         each = self._request.rows if plan.noisy else None
-        counter = ValueCounter(source.snapshot.info.columns[column], each)
+        counter = ValueCounter(type_of(column, source.snapshot.info.columns), each)
         text_bytes = bytes_allowed(source.policy.timing)
+        if isinstance(column, Derived):
+            text_bytes = max(text_bytes, 4 * MAX_CONSTANT_LENGTH)
 
         def read(window: Window) -> None:
             for rows in source.snapshot.scan(window, scan):

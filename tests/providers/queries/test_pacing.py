@@ -183,4 +183,4 @@ def test_the_search_climbs_and_repeats_itself(tmp_path, monkeypatch):
     trials = run()
     assert trials == run()
     assert max(ratio for _, ratio in trials[:4]) == 0
-    assert max(ratio for _, ratio in trials) == 1
+    assert max(ratio for _, ratio in trials) == 2
