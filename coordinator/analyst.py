@@ -208,7 +208,7 @@ class _Asking:
     def _doubts(self, descriptions: Mapping[str, Description]) -> list[str]:
         query, schemas = self.query, {name: each.columns for name, each in descriptions.items()}
         conditions = (
-            query.study(schemas).conditions()
+            spelling.conditions_of(query.study(schemas))
             if query.beyond_counting(schemas)
             else query.bind(schemas).items()
         )

@@ -189,7 +189,7 @@ def _ranged(study: Study) -> Iterator[Column]:
 
 def _row_notes(setting: Setting, task: TableTask) -> Iterator[str]:
     """Providers with the same limits share a note."""
-    alike: dict[tuple[str, bool], list[str]] = {}
+    alike: dict[tuple[str, str], list[str]] = {}
     for side in task.sides:
         limits = []
         if side.rows < side.groups:
@@ -197,12 +197,15 @@ def _row_notes(setting: Setting, task: TableTask) -> Iterator[str]:
         if side.name in _summed(setting.study):
             limits.append(f"summed over at most {_counted(side.rows, 'row')}")
         if limits:
-            is_given = setting.bounds.rows_at(side.name) is not None
-            alike.setdefault((" and ".join(limits), is_given), []).append(side.name)
-    for (limit, is_given), names in alike.items():
+            bounds, ending = setting.bounds, "chosen at random."
+            if bounds.rows_at(side.name) is None:
+                ending += " If people have more, set --rows-per-person {whose}N."
+            elif bounds.rows_given(side.name) is None:
+                ending = "which is the published limit."
+            alike.setdefault((" and ".join(limits), ending), []).append(side.name)
+    for (limit, ending), names in alike.items():
         whose = f"{names[0]}=" if len(names) == 1 else ""
-        advice = "" if is_given else f" If people have more, set --rows-per-person {whose}N."
-        yield f"At {' and at '.join(names)} a person was {limit}, chosen at random.{advice}"
+        yield f"At {' and at '.join(names)} a person was {limit}, {ending.format(whose=whose)}"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -11,10 +11,11 @@ from coordinator.sql.study import Case, Column, Measure, Study
 from coordinator.tables.axes import row_condition, stand_in_value
 from coordinator.tables.bounds import Bounds
 from coordinator.tables.derived import Known
+from coordinator.tables.published import range_of
 from coordinator.tables.spans import Span, around, implied, span_of_values
 from mpc.errors import InputError, printable
 from mpc.query.dictionary import Dictionary
-from mpc.query.expression import Derived
+from mpc.query.expression import Derived, expression_of, sources_of
 from mpc.query.predicate import EVERYONE, AllOf, Predicate
 from mpc.query.requests import MAX_DECIMALS
 from mpc.query.schema import ColumnType
@@ -55,6 +56,7 @@ def grid_of(measure: Measure, study: Study, bounds: Bounds, room: float, unseen:
     if isinstance(operand, Case):
         return _of_constants(operand, room)
     condition = AllOf((row_condition(study, operand.provider), measure.only))
+    bounds = _believed(bounds, operand, condition)
     if isinstance(operand.name, Derived):
         low, high, note = _derived_range(operand, operand.name, study, condition, bounds)
     else:
@@ -68,6 +70,18 @@ def grid_of(measure: Measure, study: Study, bounds: Bounds, room: float, unseen:
     if low.denominator != 1 or high.denominator != 1:
         raise InputError(f"{_shown(operand)} holds integers, so its --range needs whole numbers.")
     return _fitted(low, high, 0, True, note)
+
+
+def _believed(bounds: Bounds, column: Column, condition: Predicate) -> Bounds:
+    """Without any published range that the WHERE rules out, which would give a constant."""
+    dictionary = bounds.dictionaries.get(column.provider, Dictionary())
+    entries = dict(dictionary.columns)
+    for source in sources_of(expression_of(column.name, column.kind)):
+        if ends := range_of(Column(column.provider, source.column, source.kind), dictionary):
+            allowed = implied(condition, source.column, source.kind)
+            if allowed.within(Span(*map(float, ends))).is_empty:
+                del entries[source.column]
+    return replace(bounds, dictionaries={column.provider: replace(dictionary, columns=entries)})
 
 
 def _of_constants(case: Case, room: float) -> Grid:
@@ -130,8 +144,10 @@ def _derived_range(
     sure = span(Known(condition))
     likely = span(Known.of(column, condition, dictionary, bounds.range_of))
     if likely.is_empty and not sure.is_empty:
-        # The ranges and the WHERE disagree, and values are clamped to the ranges.
-        likely = span(Known.of(column, EVERYONE, dictionary, bounds.range_of))
+        # The ranges and the WHERE disagree. Values are clamped only to those that were given.
+        given = replace(bounds, dictionaries={}).range_of
+        likely = span(Known.of(column, EVERYONE, Dictionary(), given))
+        likely = likely if likely.is_bounded else sure
     if sure.is_empty:
         return Fraction(0), Fraction(0), None
     if likely.is_empty or not likely.is_bounded:

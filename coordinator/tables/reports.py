@@ -13,6 +13,7 @@ from coordinator.outlay import Outlay
 from coordinator.results.alignment import Alignment
 from coordinator.results.answer import WIDE, Answer, Explanation
 from coordinator.results.near_zero import is_near_zero, zero_hint
+from coordinator.results.pages.cells import is_other, shown_rows
 from coordinator.results.table import Table
 from coordinator.sql.study import Column
 from coordinator.tables.draft import Draft
@@ -52,7 +53,9 @@ class Outcome:
             seconds=self.seconds,
             bytes=self.bytes,
         )
-        return replace(table, hint=_hint(table, draft))
+        return replace(
+            table, notes=[*table.notes, *_unlisted(table, draft)], hint=_hint(table, draft)
+        )
 
     def answer(self) -> Answer:
         """For a query of one count."""
@@ -146,6 +149,17 @@ def explanation(
         alignment_rate=aligning.sample_rate if aligning else 0.0,
         alignment_seconds=aligning.expected_seconds if aligning else 0.0,
     )
+
+
+def _unlisted(table: Table, draft: Draft) -> list[str]:
+    """Where (other) is to be seen, and no finding of values accounts for it."""
+    keys = [printable(str(column)) for column in draft.known if column not in draft.recalled]
+    if not (keys and any(is_other(row[k]) for row in shown_rows(table) for k in table.key_columns)):
+        return []
+    return [
+        f"Values of {' and of '.join(keys)} that lie outside what is published or given are under "
+        "(other), however common. To give one a row, name it with IN or CASE."
+    ]
 
 
 def _sought(draft: Draft, column: Column) -> str:

@@ -6,11 +6,11 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from coordinator.results.pages.dictionaries import some
-from coordinator.sql.study import Column
+from coordinator.sql.study import Column, Study
 from coordinator.tables.found_values import FoundValues
 from coordinator.tables.published import keys_of
 from mpc.errors import InputError, printable
@@ -31,6 +31,16 @@ class _Listing:
     values: tuple[str, ...]
     #: For found values, about how many people one needed. None for published ones.
     rarest: float | None
+
+
+def conditions_of(study: Study) -> Iterator[tuple[str, Predicate]]:
+    """With the HAVING's tests of keys, as if they were of rows."""
+    yield from study.conditions()
+    for test in nodes_of(study.having):
+        if isinstance(test, Compare | In | Like) and isinstance(
+            key := study.tested[test.column], Column
+        ):
+            yield key.provider, replace(test, column=key.name)
 
 
 def doubts(

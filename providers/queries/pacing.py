@@ -49,7 +49,9 @@ def allowance(
     rows = rows_allowed(people, timing)
     cost = price(scan, timing.characters, bytes_allowed(timing), columns, digests)
     slices = slices_allowed(rows, cost.slice_bits) - (not wraps)
-    return priced(cost.once + slices * cost.each_slice + rows * cost.each_row, timing)
+    # A window's people vary, by far less than the rows that the heaviest one is allowed.
+    gathered = min(rows, people + timing.most_rows) * cost.each_person
+    return priced(cost.once + slices * cost.each_slice + rows * cost.each_row + gathered, timing)
 
 
 def allowance_in(

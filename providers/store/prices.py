@@ -29,9 +29,9 @@ from mpc.query.schema import ColumnType, Schema
 from providers.store.computed import ComputedPair
 from providers.store.conditions import TASKS_IN_A_READ, ColumnTask, PairTask
 from providers.store.digests import by_digest, with_digests
-from providers.store.scan import LIGHT_BITS, SLICE_BITS, Scan
+from providers.store.scan import SLICE_BITS, Scan
 from providers.store.statement import SHORT_TEXT
-from providers.store.tasks import Computed, is_light, tasks_of
+from providers.store.tasks import Computed, added_bits, is_light, tasks_of
 
 _NS, _US = 1e-9, 1e-6
 _TIMES = (ColumnType.DATE, ColumnType.TIMESTAMP)
@@ -55,6 +55,7 @@ class Price:
     once: float = 0.0
     each_slice: float = 0.0
     each_row: float = 0.0
+    each_person: float = 0.0
     slice_bits: int = SLICE_BITS
 
     def add(self, times: float = 1, *, once: float = 0, slice: float = 0, row: float = 0) -> None:
@@ -73,9 +74,12 @@ def price(
         _add_digests(total, scan)
         scan, kinds = by_digest(scan, kinds, b""), with_digests(kinds)
     tasks = tasks_of(scan, lambda name: kinds.get(name, ColumnType.TEXT))
-    total.slice_bits += LIGHT_BITS * (light := is_light(scan, tasks))
+    total.slice_bits += added_bits(scan, tasks)
+    light = is_light(scan, tasks)
     # Everyone's position and point, and finding the people among the rows.
-    total.add(once=10_000 * _US, row=(260 if scan.with_points else 30) * _NS)
+    total.add(once=10_000 * _US, row=(90 if scan.with_points else 30) * _NS)
+    # Gathering a point into fresh memory.
+    total.each_person = 120 * _NS * scan.with_points
     # A query, on a table of up to 2,000 columns and their digests. Their number may be secret.
     total.add(math.ceil(len(tasks.reads) / TASKS_IN_A_READ) or 1, slice=6500 * _US, row=30 * _NS)
     parts = sum(1 for condition in scan.conditions for _ in nodes_of(condition))

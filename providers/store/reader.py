@@ -23,7 +23,7 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.crypto.points import Points, joined
+from mpc.crypto.points import Points
 from mpc.errors import InputError, UnavailableError
 from mpc.privacy.window import RING, WHOLE, Window
 from mpc.query.predicate import Predicate
@@ -37,9 +37,9 @@ from providers.store.layout import (
     StoreInfo,
     digest_of_people,
 )
-from providers.store.scan import LIGHT_BITS, SLICE_BITS, Rows, Scan
+from providers.store.scan import SLICE_BITS, Rows, Scan
 from providers.store.statement import Query
-from providers.store.tasks import Computed, Read, is_light, tasks_of
+from providers.store.tasks import Computed, Read, added_bits, tasks_of
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
@@ -106,20 +106,28 @@ class Snapshot:
             for task in batch:
                 task.write(query)
             reads.append((query, batch))
-        bits = SLICE_BITS + LIGHT_BITS * is_light(scan, tasks)
+        bits = SLICE_BITS + added_bits(scan, tasks)
         return (
             self._rows(span, scan, reads, tasks.computed) for span in self._slices(window, bits)
         )
 
     def select(self, window: Window, predicate: Predicate) -> Selection:
-        matches, people = [], 0
+        # Only the memory that is written to is ever taken, and it is taken once.
+        expected = self.info.people * window.share
+        matches = np.empty((int(expected + 8 * expected**0.5) + 64, len(POINT_COLUMNS)), "<u8")
+        matched = people = 0
         for rows in self.scan(window, Scan((predicate,))):
             # Unlike `reduceat`, this costs the same however the rows fall among people.
-            before = np.concatenate(([0], np.cumsum(rows.passed[0])))
+            before = np.zeros(len(rows.positions) + 1, np.uint32)
+            np.cumsum(rows.passed[0], out=before[1:])
             counts = np.diff(before[rows.firsts], append=before[-1])
-            matches.append(rows.points_at(rows.firsts[np.flatnonzero(counts != 0)]))
-            people += len(rows.firsts)
-        return Selection(joined(matches), people)
+            chosen = rows.firsts[np.flatnonzero(counts != 0)]
+            if (end := matched + len(chosen)) > len(matches):
+                matches = np.resize(matches, (2 * end, len(POINT_COLUMNS)))
+            for place, word in enumerate(rows.words):
+                matches[matched:end, place] = word[chosen]
+            matched, people = end, people + len(rows.firsts)
+        return Selection(matches[:matched].view(np.uint8), people)
 
     def positions(self) -> NDArray[np.uint64]:
         """One for each person, in order."""

@@ -27,7 +27,8 @@ from mpc.query.schema import ColumnType, Schema
 
 #: A window is read in slices of up to about 2^17 rows, so that memory follows the matches.
 SLICE_BITS = 17
-#: A scan that holds little for each row has slices that are this many bits larger.
+#: A scan that holds little for each row has slices that are this many bits larger, or one fewer
+#: with points.
 LIGHT_BITS = 3
 
 _SUMMABLE = (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN)
@@ -98,8 +99,5 @@ class Rows:
     @cached_property
     def points(self) -> Points:
         """For each person."""
-        return self.points_at(self.firsts)
-
-    def points_at(self, rows: NDArray[np.intp]) -> Points:
-        points = np.stack([word[rows] for word in self.words], axis=1)
+        points = np.stack([word[self.firsts] for word in self.words], axis=1)
         return points.astype("<u8", copy=False).view(np.uint8)

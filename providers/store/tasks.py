@@ -10,7 +10,7 @@ from mpc.query.predicate import AllOf, AnyOf, CompareColumns, Not, nodes_of
 from mpc.query.schema import ColumnType
 from providers.store.computed import ComputedPair, ComputedTask
 from providers.store.conditions import ColumnTask, PairTask
-from providers.store.scan import Scan
+from providers.store.scan import LIGHT_BITS, Scan
 
 Read: TypeAlias = ColumnTask | PairTask
 Computed: TypeAlias = ComputedTask | ComputedPair
@@ -57,8 +57,13 @@ def tasks_of(scan: Scan, stored_kind: Callable[[str], ColumnType]) -> Tasks:
 
 
 def is_light(scan: Scan, tasks: Tasks) -> bool:
-    """Whether it holds at most about a hundred bytes for each row."""
+    """Whether it holds at most about a hundred bytes for each row, apart from points."""
     parts = sum(1 for condition in scan.conditions for _ in nodes_of(condition))
     every = [*tasks.reads, *tasks.computed]
     is_fixed = all(isinstance(t, ColumnTask) and t.kind is not ColumnType.TEXT for t in every)
-    return is_fixed and not scan.with_points and 16 * (len(every) + len(scan.lookups)) + parts <= 96
+    return is_fixed and 16 * (len(every) + len(scan.lookups)) + parts <= 96
+
+
+def added_bits(scan: Scan, tasks: Tasks) -> int:
+    """To the size of its slices."""
+    return (LIGHT_BITS - scan.with_points) * is_light(scan, tasks)

@@ -135,6 +135,23 @@ def test_a_sum_takes_the_published_range_and_rows_unless_they_are_given(analyst)
     assert total(ranges={"b.age": (0, 30)})[0] == 2 * sum(min(age, 30) for age in ages)
 
 
+def test_a_published_range_gives_way_to_a_where_that_lies_outside_it(site, analyst):
+    site.load("a", people(older=80))
+
+    def mean(measure, condition):
+        table = analyst.query(f"SELECT AVG({measure}) AS m FROM a WHERE {condition}", no_noise=True)
+        return table.rows[0]["m"]["estimate"]
+
+    assert mean("age", "age BETWEEN 110 AND 120") == 115
+    assert mean("age * 2", "age BETWEEN 110 AND 120") == 230
+    assert mean("age * 2", "age * 2 BETWEEN 220 AND 240") == 230
+    with pytest.raises(hushcount.InputError, match="--range"):
+        mean("age", "age > 110")
+    table = analyst.query("SELECT age, COUNT(*) AS n FROM a WHERE age > 95 GROUP BY 1", **SHARP)
+    assert counts(table) == {"{'other': True}": 1200}
+    assert "outside what is published" in table.notes[-1]
+
+
 def test_too_many_published_keys_are_found_instead(site):
     text = f"format = 1\n[columns.age]\nvalues = {list(range(10_000))}\n"
     site.folders["a"].dictionary_path.write_text(text)
@@ -202,6 +219,7 @@ def test_published_text_cannot_act_on_a_terminal_or_a_page(site):
         "a.sex <> 'female' OR b.age > 30",
         "a.sex IN ('Male', 'Femael')",
         "a.sex LIKE 'fem%'",
+        "SELECT sex, COUNT(*) FROM a GROUP BY 1 HAVING sex = 'female' AND COUNT(*) > 9",
         "SELECT AVG(CASE WHEN sex = 'female' THEN 1 ELSE 0 END) FROM a",
         "SELECT sex = 'female', COUNT(*) FROM a GROUP BY 1",
         "SELECT COUNT(*) FROM b WHERE id NOT IN (SELECT id FROM a WHERE sex = 'female')",

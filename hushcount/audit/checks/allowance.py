@@ -53,7 +53,11 @@ def check(effort: Effort) -> Check:
     counted = [
         Twin("a character priced as one byte", "bytes", [_BY_CHARACTER]),
         Twin("no price for a window that wraps round", "slices", [unwrapped]),
-        Twin("a light scan that is read in small slices", "light", [swap(reader, "LIGHT_BITS", 0)]),
+        Twin(
+            "a light scan that is read in small slices",
+            "light",
+            [swap(reader, "added_bits", lambda *_: 0)],
+        ),
     ]
     probes = [Probe(_count, counted)]
     tried = "Counted the slices, rows and bytes of tables at the edge of their policy."

@@ -44,6 +44,8 @@ SCANS = (
     Case(_INTEGERS, (Clause("list", 999, 10),)),
     Case(replace(_INTEGERS, people=300_000, width=9), (Clause("compare", 9),), one_in=100),
     Case(replace(_INTEGERS, people=2**17, usual_rows=1, most_rows=1), (Clause("compare"),)),
+    Case(replace(_INTEGERS, people=2**19, usual_rows=1, most_rows=1)),
+    Case(replace(_PATCHY, people=300_000, usual_rows=1, width=5), (Clause("compare", 5),)),
     Case(replace(_INTEGERS, most_rows=1, width=60), (Clause("number", 60),)),
     Case(replace(_PATCHY, width=5), (Clause("number", 5),), with_points=False),
     Case(replace(_PATCHY, width=2), (Clause("lookup", 2, 24),), with_points=False),

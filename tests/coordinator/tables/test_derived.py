@@ -108,7 +108,7 @@ def test_some_keys_need_no_dictionary(text, where, is_sure):
         ("ABS(free - 3)", "free > 0 AND free < 4", (0, 3), False),
         ("GREATEST(LEAST(free, 10), -1)", "TRUE", (-1, 10), False),
         ("d - DATE '2023-01-01'", "TRUE", (-397, 31), True),
-        ("i + 1", "i + 1 BETWEEN 90 AND 99", (18, 45), True),
+        ("i + 1", "i + 1 BETWEEN 90 AND 99", (90, 99), False),
     ],
 )
 def test_a_sums_range_follows_from_those_of_its_columns(text, where, ends, is_clamped):

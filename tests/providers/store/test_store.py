@@ -84,7 +84,7 @@ edges = st.builds(
 
 
 @settings(max_examples=50)
-@given(edges, edges, st.integers(0, 100), st.sampled_from([8, 17]))
+@given(edges, edges, st.integers(0, 100), st.sampled_from([6, 17]))
 def test_a_window_holds_exactly_its_people(crowd, start, end, limit, slice_bits):
     snapshot, rows = crowd
     window = Window(start, (end - start) % RING or RING)
@@ -100,6 +100,12 @@ def test_positions_are_one_for_each_person(crowd):
     snapshot, rows = crowd
     people = {str(person).encode() for person, _ in rows}
     assert snapshot.positions().tolist() == sorted(position(SALT, person) for person in people)
+
+
+def test_a_window_far_more_crowded_than_its_share_is_read_whole(store, path):
+    rows = [(person, 1) for person in range(200)]
+    write_store(path, SALT, AGE, rows, position=lambda _, person: int(person))
+    assert found(store.snapshot(), EVERYONE, Window(0, 200)) == points(range(200))
 
 
 def test_people_who_share_a_position_stay_apart(store, path):
