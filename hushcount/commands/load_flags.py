@@ -71,6 +71,10 @@ def _load_options(
         list[str] | None,
         _option(_VALUES, "[COLUMN=]YEAR", "The earliest year that two digits can mean."),
     ] = None,
+    time_zone: Annotated[
+        str | None,
+        _option(_VALUES, "ZONE", "Where times given in UTC were midnights, such as Europe/Paris."),
+    ] = None,
     offer: Annotated[
         list[str] | None,
         _option(_VALUES, "COLUMN", "Offer a column that few people's records name. Repeatable."),
@@ -83,7 +87,10 @@ def _load_options(
     ] = None,
     sheet: Annotated[str | None, _option(_PARTS, "NAME", "A workbook's sheet.")] = None,
     table_name: Annotated[
-        str | None, _option(_PARTS, "NAME", "A database's table or view.", "--table")
+        str | None,
+        _option(
+            _PARTS, "NAME", "A database's table or view, or the key of JSON's records.", "--table"
+        ),
     ] = None,
     query: Annotated[str | None, _option(_PARTS, "SQL", "A SELECT, in place of --table.")] = None,
     skip_first: Annotated[int, _option(_PARTS, "N", "Leave out the first N lines.")] = 0,
@@ -121,6 +128,7 @@ def _load_options(
         missing=tuple(missing) if missing else None,
         offer=tuple(offer or ()),
         afresh=afresh,
+        time_zone=time_zone,
         names=None if names is None else tuple(names.split(",")),
         skip_first=skip_first,
         skip_last=skip_last,

@@ -58,6 +58,8 @@ class LoadOptions:
     afresh: bool = False
     #: The options serve several tables, as in a sandbox, so they may name another's column.
     shared: bool = False
+    #: The zone whose midnights are dates, for a source that gives them in UTC.
+    time_zone: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.id_columns, str) or not self.id_columns:

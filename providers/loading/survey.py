@@ -16,8 +16,17 @@ from providers.loading import names
 from providers.loading.earlier import Recoding, check_header
 from providers.loading.ids.people import People
 from providers.loading.options import LoadOptions
+from providers.loading.sources.limits import first, too_long
 from providers.loading.summary import Remarks
-from providers.loading.table import ABSENT, Table, column_name, find_column
+from providers.loading.table import (
+    ABSENT,
+    LONGEST_CELL,
+    LONGEST_LINE,
+    TOO_LONG,
+    Table,
+    column_name,
+    find_column,
+)
 from providers.loading.values import kinds
 from providers.loading.values.columns import Column, Kept, Share
 from providers.loading.values.wishes import ColumnOptions
@@ -26,9 +35,12 @@ from providers.store.layout import Reading, StoreInfo
 
 #: Rows are read in pieces that stay in the processor's cache. Larger ones slow down as they go.
 _PIECE_ROWS = 512
+_PIECE_CELLS = 2_000_000
 #: They are hashed and written in batches, since each call to a worker or to DuckDB has its cost.
 _BATCH_ROWS = 16_384
 _BATCH_CELLS = 200_000
+#: A piece ends early at this many characters, so that long rows do not fill the memory.
+_MOST_CHARACTERS = 1 << 24
 _ASCII_SPACES = "".join(filter(str.isascii, SPACES))
 #: A share of more people than this is taken from a sample of them.
 _SAMPLED_PEOPLE = 20_000
@@ -78,6 +90,7 @@ class Survey:
             for at, name in enumerate(found)
             if at not in self._ids and at not in self._wishes.dropped
         }
+        table.unread.update(self._wishes.dropped.difference(self._ids))
         #: For each column whose name comes from the rows, the people whose rows have it.
         self._bearers = {
             at: Witnesses()
@@ -107,9 +120,8 @@ class Survey:
     def read(self, progress: Callable[[int, int | None], None]) -> None:
         table = self._table
         progress(0, None)
-        while rows := list(islice(table.rows, _PIECE_ROWS)):
-            lines = [line for line, _ in rows]
-            self._take(list(zip(*[cells for _, cells in rows], strict=True)), lines)
+        for lines, rows in _pieces(table):
+            self._take(list(zip(*rows, strict=True)), lines)
             self.rows += len(rows)
             expected = table.expected(self.rows)
             progress(self.rows, expected and max(expected, self.rows))
@@ -154,6 +166,12 @@ class Survey:
         unit = self._table.unit
         cells += [(ABSENT,) * len(lines)] * len(self._carried)
         parts = [self._clean(cells[at], lines) for at in self._ids]
+        for part in parts:
+            if TOO_LONG in part:
+                raise InputError(
+                    f"The ID on {unit} {lines[part.index(TOO_LONG)]} has over {LONGEST_CELL:,} "
+                    "characters, which is past the limit. Check --id."
+                )
         ids = self.people.identify(parts, lines)
         if self._recoding:
             whole = list(map("\t".join, zip(*cells, strict=True)))
@@ -210,22 +228,46 @@ class Survey:
                 f"{self._table.unit.capitalize()} {line} holds half of a Unicode character. "
                 "Mend the value, or export it again."
             ) from None
-        return [unicodedata.normalize("NFC", cell.strip(SPACES)) for cell in cells]
+        trimmed = list(map(str.strip, cells, repeat(SPACES)))
+        if len(together) > LONGEST_CELL:
+            trimmed = [TOO_LONG if len(cell) > LONGEST_CELL else cell for cell in trimmed]
+        return list(map(unicodedata.normalize, repeat("NFC"), trimmed))
 
     def batches(self) -> Iterator[Batch]:
         """The rows that have an ID, spelt as their columns' types require."""
         self._spool.seek(0)
         count = max(1, min(_BATCH_ROWS, _BATCH_CELLS // len(self._table.names)) // _PIECE_ROWS)
-        while pieces := list(map(json.loads, islice(self._spool, count))):
+        kept = set(self.columns)
+        while pieces := list(map(json.loads, first(self._spool, count, len))):
             ids, spellings, *columns = (
                 list(chain.from_iterable(parts)) for parts in zip(*pieces, strict=True)
             )
             stored = [
                 column.stored(cells)
                 for column, cells in zip(self._all.values(), columns, strict=True)
-                if column in self.columns
+                if column in kept
             ]
             yield Batch(ids, spellings, stored)
+
+
+def _pieces(table: Table) -> Iterator[tuple[list[int], list[Sequence[str]]]]:
+    """Some rows' numbers, and their cells."""
+    join = "".join
+    while True:
+        lines: list[int] = []
+        rows: list[Sequence[str]] = []
+        size = 0
+        for line, cells in islice(table.rows, min(_PIECE_ROWS, _PIECE_CELLS // len(table.names))):
+            lines.append(line)
+            rows.append(cells)
+            size += len(join(cells))
+            if size > _MOST_CHARACTERS:
+                if len(join(cells)) > LONGEST_LINE:
+                    raise too_long(f"{table.unit.capitalize()} {line}")
+                break
+        if not rows:
+            return
+        yield lines, rows
 
 
 def _is_sampled(person: str, stride: int) -> bool:

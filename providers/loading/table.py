@@ -25,6 +25,19 @@ NATIVE = "\ufdd0"
 EXACT_BELOW = 2**53
 
 LONGEST_NAME = 128
+#: Characters in one line or record. It is far above the limit on a stored value, so that a column
+#: of long ones can be dropped.
+LONGEST_LINE = 20_000_000
+#: As many as SAS or Stata/SE can hold, and twice a spreadsheet's.
+MOST_COLUMNS = 32_767
+
+#: No cell of more characters than this can be trimmed and composed into a value that is stored.
+LONGEST_CELL = 40_000
+#: Stands for such a cell, so that it need not be fetched. This code point is set aside too.
+TOO_LONG = "\ufdef"
+
+#: The day that a spreadsheet numbers 0.
+SERIAL_ZERO = datetime(1899, 12, 30)
 
 
 class _Absent(str):
@@ -37,6 +50,11 @@ ABSENT = _Absent()
 
 class NoSuchColumnError(InputError):
     pass
+
+
+class EmptySourceError(InputError):
+    def __init__(self) -> None:
+        super().__init__("The source is empty. Check the export that made it.")
 
 
 @dataclass
@@ -62,6 +80,15 @@ class Table:
     guessed_encoding: str | None = None
     #: How many rows there are likely to be, given the number read so far.
     expected: Callable[[int], int | None] = lambda _: None
+    #: The day that the source numbers 0, in a column of numbers that is said to hold dates.
+    serial_zero: datetime | None = SERIAL_ZERO
+    #: The zones that its times were in, where it gives them in UTC.
+    time_zones: tuple[str, ...] = ()
+    #: The columns that are known to hold only nulls, so that their declared types mean little.
+    all_null: frozenset[int] = frozenset()
+    #: The columns that will be dropped, added before the first row is read. A source may leave
+    #: their cells empty.
+    unread: set[int] = field(default_factory=set)
 
 
 def spell(value: object) -> str:

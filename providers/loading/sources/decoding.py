@@ -6,14 +6,16 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from mpc.errors import InputError, printable
+from providers.loading.sources.formats import not_a_table, start_of
+from providers.loading.sources.limits import CHUNK, text_chunks
 from providers.loading.summary import Remarks
 from providers.store.layout import StoreInfo
 
-_CHUNK = 1 << 20
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,9 +48,8 @@ def settle_encoding(
     path: Path, given: str | None, earlier: StoreInfo | None, remarks: Remarks
 ) -> Encoding:
     """An encoding that decodes the whole file."""
-    with path.open("rb") as file:
-        start = file.read(4096)
-    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    start = start_of(path)
+    marked = _marked(start)
     if given is not None:
         try:
             io.TextIOWrapper(io.BytesIO(), given)
@@ -87,6 +88,15 @@ def lasting_name(encoding: str) -> str | None:
     return name if b"id,\n".decode(name, "replace") == "id,\n" else None
 
 
+def opening_text(start: bytes) -> str:
+    """A file's first characters, near enough to tell text from other bytes."""
+    return start.decode(_marked(start) or _wide(start) or "latin-1", "replace")
+
+
+def _marked(start: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if start.startswith(mark)), None)
+
+
 def _wide(start: bytes) -> str | None:
     """UTF-16 with no mark: separators and digits leave a zero in every other byte."""
     even, odd = start[0::2].count(0), start[1::2].count(0)
@@ -97,8 +107,7 @@ def _wide(start: bytes) -> str | None:
 
 def _chunks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
-        while chunk := file.read(_CHUNK):
-            yield chunk
+        yield from text_chunks(file)
 
 
 def _first_bad_line(path: Path, encoding: str) -> int | None:
@@ -108,11 +117,14 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
             decoder.decode(chunk)
         decoder.decode(b"", final=True)
     except UnicodeError:
-        try:
-            with path.open(encoding=encoding, errors="replace") as file:
-                return next((at for at, text in enumerate(file, 1) if "\ufffd" in text), 1)
-        except UnicodeError:
-            return 1
+        with suppress(UnicodeError), path.open(encoding=encoding, errors="replace") as file:
+            line = 1
+            while text := file.read(CHUNK):
+                good, bad, _ = text.partition("\ufffd")
+                line += good.count("\n")
+                if bad:
+                    return line
+        return 1
     return None
 
 
@@ -122,10 +134,7 @@ def _legacy(path: Path, line: int, remarks: Remarks) -> str:
     for chunk in _chunks(path):
         text = chunk.decode("cp1252", "replace")
         if re.search(r"[\x01-\x08\x0e-\x19]", text) and "\0" in text:
-            raise InputError(
-                "The source is not a kind of file that can be loaded. Export it as CSV, Excel, "
-                "Parquet, JSON Lines or SQLite."
-            )
+            raise not_a_table(start_of(path))
         if _UTF8_LETTER.search(chunk) or _NOT_WESTERN.search(text):
             raise InputError(
                 f"Line {line} is not UTF-8, and the file does not read as Western European text "

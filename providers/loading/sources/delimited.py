@@ -15,26 +15,33 @@ from mpc.errors import InputError
 from providers.loading.options import LoadOptions
 from providers.loading.sources.grid import tabulate
 from providers.loading.sources.header import HEAD_ROWS, Head, extent, filled, no_header
+from providers.loading.sources.limits import LimitError, check_width, first, lines_of, too_long
 from providers.loading.summary import Remarks
-from providers.loading.table import Row, Table, quoted
+from providers.loading.table import LONGEST_LINE, MOST_COLUMNS, Row, Table, quoted
 
 _SEPARATORS = ",\t;|"
+#: What Hive writes, unless it is told otherwise.
+_CTRL_A = "\1"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
-#: Far above the limit on a stored value, so that a column of long ones can be dropped.
-_LONGEST_CELL = 1 << 24
 
 
 @contextmanager
 def open_delimited(
     path: Path, encoding: str, options: LoadOptions, remarks: Remarks
 ) -> Iterator[Table]:
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     size = path.stat().st_size
     with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
-        lines = chain([file.readline().lstrip("\ufeff")], file)
-        before = sum(1 for _ in islice(lines, options.skip_first))
+        lines = lines_of(file)
+        if len(top := next(lines, "")) > LONGEST_LINE:
+            raise too_long("Line 1")
+        lines = chain([top.lstrip("\ufeff")], lines)
+        before = 0
+        for before, line in enumerate(islice(lines, options.skip_first), 1):
+            if len(line) > LONGEST_LINE:
+                raise too_long(f"Line {before}")
         remarks.skipped["--skip-first"] += before
-        head = list(islice(lines, 10 * HEAD_ROWS))
+        head = first(lines, 10 * HEAD_ROWS, len)
         separator = options.separator
         if head and (declared := _SEPARATOR_LINE.fullmatch(head[0])):
             separator = separator or declared[1]
@@ -57,7 +64,7 @@ def _choose_separator(lines: list[str], before: int, options: LoadOptions) -> st
     """The one that reveals the ID's column. Every later row must then agree with the header."""
     heads: dict[str, list[Row]] = {}
     faults: list[InputError] = []
-    for separator in _SEPARATORS:
+    for separator in _SEPARATORS + _CTRL_A * any(_CTRL_A in line for line in lines[:1]):
         if separator in (options.quote, options.escape):
             continue
         heads[separator] = []
@@ -65,7 +72,8 @@ def _choose_separator(lines: list[str], before: int, options: LoadOptions) -> st
             for row in islice(_records(lines, before, separator, options, Remarks()), HEAD_ROWS):
                 heads[separator].append(row)
         except InputError as fault:
-            faults.append(fault)
+            faults.append(fault.with_traceback(None))
+    beyond = [fault for fault in faults if isinstance(fault, LimitError)]
     if options.names is not None:
         width = len(options.names)
         scores = {
@@ -80,10 +88,14 @@ def _choose_separator(lines: list[str], before: int, options: LoadOptions) -> st
             )
         if width > 1 and scores[best[0]]:
             return best[0]
+        if beyond:
+            raise beyond[0]
         # Nothing fits, or one name would fit anything: let the width check speak.
         return max(heads, key=lambda s: min((len(c) for _, c in heads[s] if c), default=0))
     if chosen := _by_header(heads, options):
         return chosen
+    if beyond:
+        raise beyond[0]
     if len(faults) == len(heads) and not all(heads.values()):
         raise faults[0]
     raise no_header(max(heads.values(), key=lambda h: sum(len(c) for _, c in h)), options)
@@ -128,7 +140,11 @@ def _records(
     taken: list[str] = []
 
     def remembered() -> Iterator[str]:
+        size = 0
         for line in lines:
+            size = size + len(line) if taken else len(line)
+            if size > LONGEST_LINE:
+                raise _too_long(start, spans_lines=bool(taken))
             taken.append(line)
             yield line
 
@@ -156,6 +172,8 @@ def _records(
                         f"Lines {start} to {start + len(taken) - 1} were read as one row, because "
                         "a quoted value spans them. If they are separate rows, use --quote none."
                     )
+                if len(cells) > MOST_COLUMNS:
+                    check_width(len(cells), f"Line {start}")
                 yield start, cells
                 start += len(taken)
                 taken.clear()
@@ -172,9 +190,19 @@ def _records(
                     "closing one. Mend the line; or use --quote none if quotes mean nothing in "
                     "this file, or --escape '\\' if it writes them as \\\"."
                 ) from None
+            check_width(len(mended), f"Line {start}")
             yield start, mended
             start += len(taken)
             taken.clear()
+
+
+def _too_long(line: int, *, spans_lines: bool) -> LimitError:
+    if not spans_lines:
+        return too_long(f"Line {line}")
+    return LimitError(
+        f"Line {line} has a quotation mark that is not closed within {LONGEST_LINE:,} characters, "
+        "the limit for a row. Mend the line, or use --quote none if quotes mean nothing here."
+    )
 
 
 def _look_like_rows(lines: list[str], cells: list[str], separator: str) -> bool:

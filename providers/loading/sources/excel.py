@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from itertools import islice
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 from xml.parsers.expat import ExpatError
@@ -23,23 +23,35 @@ from python_calamine import (
 from mpc.errors import InputError, printable, suggestion
 from providers.loading.options import LoadOptions
 from providers.loading.sources.grid import tabulate
-from providers.loading.sources.header import HEAD_ROWS, Head
+from providers.loading.sources.header import Head, head_of
+from providers.loading.sources.limits import check_width
 from providers.loading.sources.number_formats import Mask, masked_cells
+from providers.loading.sources.workbooks import check_sheet, check_texts, serial_zero
 from providers.loading.summary import Remarks
 from providers.loading.table import EXACT_BELOW, Row, Table, find_column, quoted, spell
 
 #: A spreadsheet keeps 15 digits of a number.
 _ROUNDED_FROM = 10**15
 _FULL_SHEETS = (1 << 16, 1 << 20)
-_DAMAGE = (CalamineError, zipfile.BadZipFile, ParseError, ExpatError, KeyError, ValueError)
+_DAMAGE = (
+    CalamineError,
+    zipfile.BadZipFile,
+    ParseError,
+    ExpatError,
+    zlib.error,
+    KeyError,
+    ValueError,
+)
 
 
 def read_excel(path: Path, options: LoadOptions, remarks: Remarks) -> Table:
     try:
+        check_texts(path)
         # From an open file, calamine goes by the content and not by the name.
         with path.open("rb") as file:
-            sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), options, remarks)
+            sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), path, options, remarks)
         masks = masked_cells(path, sheet.name)
+        zero = serial_zero(path)
     except InputError:
         raise
     except PasswordError:
@@ -58,29 +70,34 @@ def read_excel(path: Path, options: LoadOptions, remarks: Remarks) -> Table:
     names, _ = tabulate(_plain(sheet, options), options, Remarks(), "row")
     ids = [find_column(name, names, "--id") for name in options.id_columns]
     names, rows = tabulate(_shown(sheet, options, ids, masks, remarks), options, remarks, "row")
-    return Table(names, rows, f"spreadsheet, sheet {quoted(sheet.name)}", expected=lambda _: height)
+    read_as = f"spreadsheet, sheet {quoted(sheet.name)}"
+    return Table(names, rows, read_as, expected=lambda _: height, serial_zero=zero)
 
 
 def _choose_sheet(
-    workbook: CalamineWorkbook, options: LoadOptions, remarks: Remarks
+    workbook: CalamineWorkbook, path: Path, options: LoadOptions, remarks: Remarks
 ) -> CalamineSheet:
+    def read(name: str) -> CalamineSheet:
+        check_sheet(path, name)
+        sheet = workbook.get_sheet_by_name(name)
+        check_width(sheet.width, f"The sheet {quoted(name)}")
+        return sheet
+
     listed = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
     if options.sheet is not None:
         for entry in listed:
             if entry.name.strip().casefold() == options.sheet.strip().casefold():
-                return workbook.get_sheet_by_name(entry.name)
+                return read(entry.name)
         raise InputError(
             f"--sheet: there is no sheet {quoted(options.sheet)}. "
             f"{suggestion(options.sheet, (entry.name for entry in listed))}"
         )
     visible = [entry for entry in listed if entry.visible == SheetVisibleEnum.Visible]
-    sheets = [s for entry in visible or listed if (s := workbook.get_sheet_by_name(entry.name)).end]
+    sheets = [s for entry in visible or listed if (s := read(entry.name)).end]
     if not sheets:
         raise InputError("The workbook is empty. Check the export that made it.")
     fitting = [
-        sheet
-        for sheet in sheets
-        if Head(list(islice(_plain(sheet, options), HEAD_ROWS)), options).at is not None
+        sheet for sheet in sheets if Head(head_of(_plain(sheet, options)), options).at is not None
     ] or sheets
     if len(fitting) > 1:
         raise InputError(

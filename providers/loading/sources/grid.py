@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain
 
 from mpc.errors import InputError
 from mpc.parties.ids import SPACES
 from providers.loading.options import LoadOptions
-from providers.loading.sources.header import HEAD_ROWS, Head, extent, filled
+from providers.loading.sources.header import Head, extent, filled, head_of
 from providers.loading.summary import Remarks, counted
 from providers.loading.table import Row, find_column, name_key, quoted
 
@@ -28,7 +28,7 @@ def tabulate(
     if options.names is not None:
         names = list(options.names)
     else:
-        head = list(islice(rows, HEAD_ROWS))
+        head = head_of(rows)
         at = Head(head, options).check(unit)
         names = list(head[at][1])
         if above := sum(bool(filled(cells)) for _, cells in head[:at]):

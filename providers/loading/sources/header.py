@@ -8,17 +8,30 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 
 from mpc.errors import InputError, suggestion
 from mpc.parties.ids import SPACES
 from providers.loading.options import LoadOptions
-from providers.loading.table import Row, column_name, name_key, quoted
+from providers.loading.sources.limits import first
+from providers.loading.table import (
+    LONGEST_CELL,
+    EmptySourceError,
+    Row,
+    column_name,
+    name_key,
+    quoted,
+)
 
 #: How many rows from the top the header is looked for.
 HEAD_ROWS = 100
 
 _BLANK = SPACES + "\x1a"  # DOS ends a file with Ctrl-Z.
+
+
+def head_of(rows: Iterable[Row]) -> list[Row]:
+    return first(rows, HEAD_ROWS, lambda row: len(row[1]) + sum(map(len, row[1])))
 
 
 def filled(cells: Sequence[str]) -> list[str]:
@@ -37,7 +50,8 @@ class Head:
         self._options = options
         self._cells = [cells for _, cells in rows]
         wanted = list(map(name_key, options.id_columns))
-        keys = ([*map(name_key, cells)] for cells in self._cells)
+        key_of = cache(lambda cell: name_key(cell[:LONGEST_CELL]))
+        keys = ([*map(key_of, cells)] for cells in self._cells)
         #: For each row that names the ID's columns, where it has the first of them.
         self._naming = {
             at: row.index(wanted[0]) for at, row in enumerate(keys) if set(wanted) <= set(row)
@@ -118,10 +132,11 @@ def _looks_like_id(cells: Sequence[str]) -> bool:
 
 def no_header(head: Sequence[Row], options: LoadOptions) -> InputError:
     if not any(filled(cells) for _, cells in head):
-        return InputError("The source is empty. Check the export that made it.")
+        return EmptySourceError()
     # The first full row of the usual width is most likely the header.
     usual = Counter(len(cells) for _, cells in head if filled(cells)).most_common(1)[0][0]
     widest = max((filled(cells) for _, cells in head if len(cells) == usual), key=len)
+    widest = [cell[:LONGEST_CELL] for cell in widest]
     present = set(map(name_key, widest))
     lacking = next(
         (c for c in options.id_columns if name_key(c) not in present), options.id_columns[0]

@@ -1,4 +1,4 @@
-"""JSON Lines, and a JSON array of objects."""
+"""JSON Lines, and a JSON array of objects, alone or under a key."""
 
 from __future__ import annotations
 
@@ -6,15 +6,20 @@ import json
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from mpc.errors import InputError
 from mpc.parties.ids import SPACES
+from providers.loading.options import LoadOptions
+from providers.loading.sources.json_stream import DECODER, TOO_DEEP, Number, Object, Stream, invalid
+from providers.loading.sources.json_wrappers import find_records, records_under
+from providers.loading.sources.limits import lines_of, too_long
 from providers.loading.summary import Remarks
 from providers.loading.table import (
     ABSENT,
+    LONGEST_LINE,
     LONGEST_NAME,
     NATIVE,
+    EmptySourceError,
     Row,
     Table,
     column_name,
@@ -23,53 +28,50 @@ from providers.loading.table import (
 )
 
 #: Objects whose keys are data would otherwise make a column of every key.
-MOST_COLUMNS = 2_000
+MOST_KEYS = 2_000
 
-_TOO_DEEP = "is nested too deeply. Export flat objects."
-_name = lru_cache(maxsize=2 * MOST_COLUMNS)(column_name)
-
-
-class _Object(list[tuple[str, Any]]):
-    """An object's members in order, so that a repeated key is seen and not overwritten."""
+_name = lru_cache(maxsize=2 * MOST_KEYS)(column_name)
 
 
-class _Number(str):
-    """A number as it was written, so that an ID keeps every digit."""
+def read_json(
+    path: Path, encoding: str, is_array: bool, options: LoadOptions, remarks: Remarks
+) -> Table:
+    if is_array and options.table is not None:
+        raise InputError("--table does not apply to a JSON array. Leave it out.")
+    key = None if is_array else find_records(path, encoding, options, remarks)
+    unit = "line" if key is None and not is_array else "item"
 
+    def read(remarks: Remarks) -> Iterator[tuple[int, object]]:
+        if unit == "line":
+            return _lines(path, encoding, remarks)
+        records = _items(path, encoding) if key is None else records_under(key, path, encoding)
+        return enumerate(records, 1)
 
-_DECODER = json.JSONDecoder(
-    object_pairs_hook=_Object, parse_int=_Number, parse_float=_Number, parse_constant=_Number
-)
-
-
-def read_json(path: Path, encoding: str, is_array: bool, remarks: Remarks) -> Table:
-    unit = "item" if is_array else "line"
-    read = _items if is_array else _lines
     # A key may first appear in the last record.
     names: dict[str, int] = {}
     count = 0
-    for number, record in read(path, encoding, remarks):
+    for number, record in read(remarks):
         count += 1
         if not (cells := _cells(record, unit, number)).keys() <= names.keys():
             names |= {name: number for name in cells if name not in names}
-        if len(names) > MOST_COLUMNS:
+        if len(names) > MOST_KEYS:
             raise InputError(
-                f"By {unit} {number} there are over {MOST_COLUMNS:,} different keys. "
+                f"By {unit} {number} there are over {MOST_KEYS:,} different keys. "
                 "Export the same fields for every person."
             )
     if not count:
-        raise InputError("The source is empty. Check the export that made it.")
+        raise EmptySourceError
 
     def rows() -> Iterator[Row]:
-        for number, record in read(path, encoding, Remarks()):
+        for number, record in read(Remarks()):
             cells = _cells(record, unit, number)
             yield number, [cells.get(name, ABSENT) for name in names]
 
-    kind = "JSON" if is_array else "JSON Lines"
+    kind = "JSON Lines" if unit == "line" else "JSON"
     return Table(
         _public_names(names, unit),
         rows(),
-        f"{kind}, {encoding}",
+        f"{kind}, {encoding}" + ("" if key is None else f", under {quoted(key)}"),
         unit,
         has_nulls=True,
         keyed=True,
@@ -98,31 +100,34 @@ def _public_names(first_seen: dict[str, int], unit: str) -> list[str]:
 
 def _lines(path: Path, encoding: str, remarks: Remarks) -> Iterator[tuple[int, object]]:
     with path.open(encoding=encoding) as file:
-        for number, line in enumerate(file, 1):
+        for number, line in enumerate(lines_of(file), 1):
+            if len(line) > LONGEST_LINE:
+                raise too_long(f"Line {number}")
             if text := line.strip(SPACES):
                 yield number, _decode(text, number)
             else:
                 remarks.skipped["empty"] += 1
 
 
-def _items(path: Path, encoding: str, remarks: Remarks) -> Iterator[tuple[int, object]]:
-    return enumerate(_decode(path.read_text(encoding).lstrip("\ufeff"), 1), 1)
+def _items(path: Path, encoding: str) -> Iterator[object]:
+    with path.open(encoding=encoding) as file:
+        stream = Stream(file)
+        yield from stream.items()
+        if stream.peek():
+            raise stream.fault("Extra data")
 
 
-def _decode(text: str, first_line: int) -> Any:
+def _decode(text: str, line: int) -> object:
     try:
-        return _DECODER.decode(text)
+        return DECODER.decode(text)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"Line {first_line + error.lineno - 1} is not valid JSON ({error.msg}, at column "
-            f"{error.colno}). The file must hold one object a line, or one array of objects."
-        ) from None
+        raise invalid(line, error.colno, error.msg) from None
     except RecursionError:
-        raise InputError(f"Line {first_line} {_TOO_DEEP}") from None
+        raise InputError(f"Line {line} {TOO_DEEP}") from None
 
 
 def _cells(record: object, unit: str, number: int) -> dict[str, str]:
-    if not isinstance(record, _Object):
+    if not isinstance(record, Object):
         raise InputError(
             f"{unit.capitalize()} {number} is not a JSON object. Export one object for each row."
         )
@@ -131,28 +136,28 @@ def _cells(record: object, unit: str, number: int) -> dict[str, str]:
     for prefix, members in pending:
         for key, value in members:
             name = prefix + _name(key)
-            if isinstance(value, _Object):
+            if isinstance(value, Object):
                 pending.append((f"{name}_", value))
                 continue
             if name in cells:
                 raise InputError(
                     f"{unit.capitalize()} {number} has the key {quoted(name)} twice. Rename one."
                 )
-            if isinstance(value, _Number):
+            if isinstance(value, Number):
                 cells[name] = NATIVE + value if "." in value else str(value)
             elif isinstance(value, list):
                 try:
                     cells[name] = _as_json(value)
                 except RecursionError:
-                    raise InputError(f"{unit.capitalize()} {number} {_TOO_DEEP}") from None
+                    raise InputError(f"{unit.capitalize()} {number} {TOO_DEEP}") from None
             else:
                 cells[name] = spell(value)
     return cells
 
 
 def _as_json(value: object) -> str:
-    if isinstance(value, _Object):
+    if isinstance(value, Object):
         return "{" + ", ".join(f"{_as_json(key)}: {_as_json(item)}" for key, item in value) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(_as_json, value)) + "]"
-    return value if isinstance(value, _Number) else json.dumps(value, ensure_ascii=False)
+    return value if isinstance(value, Number) else json.dumps(value, ensure_ascii=False)

@@ -112,13 +112,13 @@ def masked_cells(path: Path, sheet: str) -> dict[int, dict[int, Mask]] | None:
             elif tag == "c":
                 column += 1
                 if reference := _REFERENCE.fullmatch(attributes.get("r", "")):
-                    row, column = int(reference[2]), _column_index(reference[1])
+                    row, column = int(reference[2]), column_index(reference[1])
                 if mask := masks.get(int(attributes.get("s", 0))):
                     cells[column][row] = mask
 
         parser = expat.ParserCreate()
         parser.StartElementHandler = element
-        with archive.open(_sheet_part(archive, sheet)) as part:
+        with archive.open(sheet_part(archive, sheet)) as part:
             parser.ParseFile(part)
         return cells
 
@@ -138,7 +138,7 @@ def _styles(archive: zipfile.ZipFile) -> dict[int, Mask]:
     }
 
 
-def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
+def sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
     workbook = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
@@ -151,7 +151,7 @@ def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
     return posixpath.normpath(posixpath.join("/xl", parts[sheet])).lstrip("/")
 
 
-def _column_index(letters: str) -> int:
+def column_index(letters: str) -> int:
     index = 0
     for letter in letters:
         index = 26 * index + ord(letter) - ord("A") + 1

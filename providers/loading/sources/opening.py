@@ -2,34 +2,42 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
-import lzma
+import glob
 import re
-import shutil
-import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import cached_property
 from pathlib import Path
-from typing import IO
+
+import duckdb
 
 from mpc.errors import InputError, printable
 from mpc.parties.ids import SPACES
+from providers.loading.duck import connect
 from providers.loading.options import LoadOptions
-from providers.loading.sources.decoding import lasting_name, settle_encoding
+from providers.loading.sources.decoding import lasting_name, opening_text, settle_encoding
 from providers.loading.sources.delimited import open_delimited
+from providers.loading.sources.folders import find_parts, versioned_table
+from providers.loading.sources.formats import (
+    Format,
+    format_of,
+    is_binary,
+    is_foreign,
+    not_a_table,
+    start_of,
+)
 from providers.loading.sources.jsonlines import read_json
+from providers.loading.sources.limits import check_width
+from providers.loading.sources.parts import read_parts
+from providers.loading.sources.unpacking import unpacked
 from providers.loading.summary import Remarks
-from providers.loading.table import Table
+from providers.loading.table import EmptySourceError, Table
 from providers.store.layout import StoreInfo
 
 _POSTGRES = re.compile(r"(?i)\s*((jdbc:)?postgres(ql)?(\+\w+)?://|(host|dbname|user|service)=)")
 _MAY_HOLD_PASSWORD = re.compile(r"(?is)://|:.*@|(password|pwd)\s*=")
 # A comment or a fence above the objects is not JSON, but it is the JSON reader that can say so.
 _JSON = re.compile(r'(?:(?:#|//|```).*\n\s*)*(\[\s*)?\{\s*["}]|\[\s*\]\s*$')
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
 _GRID_OPTIONS = {"names", "skip_first", "skip_last", "pad_short_rows"}
 _TEXT_OPTIONS = _GRID_OPTIONS | {"encoding", "separator", "quote", "escape"}
@@ -39,27 +47,65 @@ _SOURCE_OPTIONS = _TEXT_OPTIONS | _DATABASE_OPTIONS | {"sheet"}
 
 @contextmanager
 def open_source(
-    source: str, options: LoadOptions, scratch: Path, earlier: StoreInfo | None, remarks: Remarks
+    source: str | Sequence[str],
+    options: LoadOptions,
+    scratch: Path,
+    earlier: StoreInfo | None,
+    remarks: Remarks,
 ) -> Iterator[Table]:
-    path = Path(source.removeprefix("sqlite:///"))
+    """`source` is a database's URL, or one or more files, folders or patterns."""
+    sources = [source] if isinstance(source, str) else list(source)
+    if not sources:
+        raise InputError("Name the file, the folder or the database to load.")
     try:
-        path = path.expanduser()
-        exists = path.exists()
+        with ExitStack() as stack:
+            files = _Files(options, scratch, earlier, stack)
+            if len(sources) == 1 and not _existing(sources[0]) and _POSTGRES.match(sources[0]):
+                table = stack.enter_context(_open_postgres(sources[0], options))
+            elif len(sources) == 1 and (path := _existing(sources[0])) and not path.is_dir():
+                table = stack.enter_context(files.open(unpacked(path, scratch), remarks))
+                if table.read_as == "Parquet" and (kind := versioned_table(path.parent)):
+                    remarks.warn(
+                        f"The file belongs to {kind}, so it may hold only some of the rows, and "
+                        "rows that were deleted. Export the table's current rows, and load those."
+                    )
+            else:
+                parts = find_parts([path for each in sources for path in _paths(each)])
+                table = read_parts(parts, files.open, scratch, remarks)
+                if close := getattr(table.rows, "close", None):
+                    stack.callback(close)
+            check_width(len(table.names))
+            yield table
+    except MemoryError:
+        raise InputError(
+            "There is not enough memory to read the source. The old data is unchanged. Export "
+            "it without its longest values, or as CSV or Parquet; or allow more memory."
+        ) from None
+
+
+def _existing(source: str) -> Path | None:
+    try:
+        path = Path(source.removeprefix("sqlite:///")).expanduser()
+        return path if source and path.exists() else None
     except (OSError, RuntimeError):
-        exists = False
-    if exists:
-        opened = _open_file(_unpacked(path, scratch), options, scratch, earlier, remarks)
-    elif _POSTGRES.match(source):
-        opened = _open_postgres(source, options)
-    elif _MAY_HOLD_PASSWORD.search(source.removeprefix("sqlite:///")):
+        return None
+
+
+def _paths(source: str) -> list[Path]:
+    if path := _existing(source):
+        return [path]
+    if _POSTGRES.match(source):
+        raise InputError("A database cannot be loaded together with another source. Name only one.")
+    name = source.removeprefix("sqlite:///")
+    if _MAY_HOLD_PASSWORD.search(name):
         raise InputError(
             "The source is neither a file nor a URL that begins postgresql://. "
             "Export other databases to CSV or Parquet."
         )
-    else:
-        raise InputError(f"There is no file '{printable(str(path))}'. Check the path.")
-    with opened as table:
-        yield table
+    pattern = glob.escape(str(Path.home())) + name[1:] if name.startswith("~/") else name
+    if found := glob.glob(pattern, recursive=True):  # noqa: PTH207
+        return sorted(map(Path, found))
+    raise InputError(f"There is no file '{printable(name)}'. Check the path.")
 
 
 def _open_postgres(url: str, options: LoadOptions) -> AbstractContextManager[Table]:
@@ -73,48 +119,83 @@ def _open_postgres(url: str, options: LoadOptions) -> AbstractContextManager[Tab
     return open_postgres(url, options)
 
 
-def _open_file(
-    path: Path, options: LoadOptions, scratch: Path, earlier: StoreInfo | None, remarks: Remarks
-) -> AbstractContextManager[Table]:
-    start = _start(path)
-    if start.startswith(b"SQLite format 3\0"):
-        from providers.loading.sources.sqlite import open_sqlite
+class _Files:
+    """Opens plain files, all under the same options."""
 
-        _allow(options, _DATABASE_OPTIONS, "a database")
-        return open_sqlite(path, options)
-    if re.match(rb"PAR1[\0-\x08\x15\x16\x19]", start):
-        from providers.loading.sources.parquet import open_parquet
+    def __init__(
+        self, options: LoadOptions, scratch: Path, earlier: StoreInfo | None, stack: ExitStack
+    ) -> None:
+        self._options = options
+        self._scratch = scratch
+        self._earlier = earlier
+        self._stack = stack
 
-        _allow(options, set(), "Parquet")
-        return open_parquet(path, scratch)
-    if start.startswith((b"PK\3\4", _OLD_WORKBOOK)):
-        from providers.loading.sources.excel import read_excel
+    @cached_property
+    def _duck(self) -> duckdb.DuckDBPyConnection:
+        """Starting one takes longer than reading a small part."""
+        return self._stack.enter_context(connect(self._scratch))
 
-        _allow(options, _GRID_OPTIONS | {"sheet"}, "a spreadsheet")
-        return nullcontext(read_excel(path, options, remarks))
-    return _open_encoded(path, options, earlier, remarks)
+    def open(self, path: Path, remarks: Remarks) -> AbstractContextManager[Table]:
+        options = self._options
+        match kind := format_of(start_of(path)):
+            case None:
+                return self._open_text(path, remarks)
+            case Format.SQLITE:
+                from providers.loading.sources.sqlite import open_sqlite
+
+                _allow(options, _DATABASE_OPTIONS, "a database")
+                return open_sqlite(path, options)
+            case Format.PARQUET:
+                from providers.loading.sources.parquet import read_parquet
+
+                _allow(options, set(), "Parquet")
+                return nullcontext(read_parquet(path, self._duck))
+            case Format.ZIP | Format.OLD_WORKBOOK:
+                from providers.loading.sources.excel import read_excel
+
+                _allow(options, _GRID_OPTIONS | {"sheet"}, "a spreadsheet")
+                return nullcontext(read_excel(path, options, remarks))
+        try:
+            from providers.loading.sources.statistical import read_statistical
+        except ImportError:
+            raise InputError(
+                f"The file is in the {kind} format, which needs its reader: "
+                "pip install 'hushcount[stats]'"
+            ) from None
+        _allow(options, set() if kind is Format.SPSS_PORTABLE else {"encoding"}, f"{kind} files")
+        return nullcontext(read_statistical(path, kind, options, remarks))
+
+    @contextmanager
+    def _open_text(self, path: Path, remarks: Remarks) -> Iterator[Table]:
+        options, start = self._options, start_of(path)
+        # Text may have a stray control character, so this only explains a failure.
+        binary = is_binary(opening_text(start))
+        with ExitStack() as stack:
+            try:
+                encoding = settle_encoding(path, options.encoding, self._earlier, remarks)
+                table = stack.enter_context(_open_decoded(path, encoding.name, options, remarks))
+            except InputError:
+                if binary or is_foreign(start):
+                    raise not_a_table(start) from None
+                raise
+            if binary and is_binary("".join(name.strip("\0") for name in table.names)):
+                raise not_a_table(start)
+            table.encoding = lasting_name(encoding.name)
+            table.encoding_stated = encoding.stated and table.encoding is not None
+            table.guessed_encoding = encoding.name if encoding.guessed else None
+            yield table
 
 
-@contextmanager
-def _open_encoded(
-    path: Path, options: LoadOptions, earlier: StoreInfo | None, remarks: Remarks
-) -> Iterator[Table]:
-    encoding = settle_encoding(path, options.encoding, earlier, remarks)
-    with _open_text(path, encoding.name, options, remarks) as table:
-        table.encoding = lasting_name(encoding.name)
-        table.encoding_stated = encoding.stated and table.encoding is not None
-        table.guessed_encoding = encoding.name if encoding.guessed else None
-        yield table
-
-
-def _open_text(
+def _open_decoded(
     path: Path, encoding: str, options: LoadOptions, remarks: Remarks
 ) -> AbstractContextManager[Table]:
     with path.open(encoding=encoding) as file:
-        opening = file.read(4096).lstrip(SPACES)
+        opening, ends = file.read(4096).lstrip(SPACES), not file.read(1)
+    if not opening and ends and options.names is None:
+        raise EmptySourceError
     if json := _JSON.match(opening):
-        _allow(options, {"encoding"}, "JSON")
-        return nullcontext(read_json(path, encoding, json[0].startswith("["), remarks))
+        _allow(options, {"encoding", "table"}, "JSON")
+        return nullcontext(read_json(path, encoding, json[0].startswith("["), options, remarks))
     if re.match(r"(?i)<(\?xml|!doctype|html|table)|%PDF", opening):
         raise InputError(
             "The source is a web page, XML or PDF, whatever its name. Save it as CSV or .xlsx."
@@ -129,70 +210,3 @@ def _allow(options: LoadOptions, allowed: set[str], kind: str) -> None:
     for name in sorted(_SOURCE_OPTIONS - allowed):
         if getattr(options, name) != getattr(defaults, name):
             raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}. Leave it out.")
-
-
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(16)
-
-
-def _unpacked(path: Path, scratch: Path) -> Path:
-    """A plain file that can be read more than once: a copy, for a pipe or a compressed file."""
-    if path.is_dir():
-        raise InputError(f"'{printable(str(path))}' is a folder. Name one file.")
-    if not path.is_file():
-        with path.open("rb") as pipe, (path := scratch / "piped").open("wb") as copy:
-            shutil.copyfileobj(pipe, copy)
-    try:
-        with _decompressor(path) as packed:
-            if packed is None:
-                return path
-            with (scratch / "unpacked").open("wb") as copy:
-                shutil.copyfileobj(packed, copy)
-    except (
-        EOFError,
-        OSError,
-        RuntimeError,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        if isinstance(error, OSError) and error.errno:
-            raise
-        raise InputError(
-            f"The file cannot be unpacked ({printable(str(error))}). It may be cut short or "
-            "damaged: copy or export it again."
-        ) from None
-    return scratch / "unpacked"
-
-
-@contextmanager
-def _decompressor(path: Path) -> Iterator[IO[bytes] | gzip.GzipFile | None]:
-    start = _start(path)
-    packed: IO[bytes] | gzip.GzipFile
-    if start.startswith(b"\x1f\x8b"):
-        packed = gzip.open(path)  # noqa: SIM115
-    elif re.match(rb"BZh[1-9]1AY&SY", start):
-        packed = bz2.open(path)  # noqa: SIM115
-    elif start.startswith(b"\xfd7zXZ\0"):
-        packed = lzma.open(path)  # noqa: SIM115
-    elif start.startswith(b"PK\3\4") and (member := _only_member(path)):
-        with zipfile.ZipFile(path) as archive:
-            packed = archive.open(member)
-    else:
-        yield None
-        return
-    with packed:
-        yield packed
-
-
-def _only_member(path: Path) -> str | None:
-    """The one file in a ZIP archive, or None where the archive is a workbook."""
-    with zipfile.ZipFile(path) as archive:
-        names = archive.namelist()
-    if _WORKBOOK_PARTS.intersection(names):
-        return None
-    files = [name for name in names if not name.endswith("/") and not name.startswith("__MACOSX/")]
-    if len(files) != 1:
-        raise InputError(f"The archive holds {len(files)} files. Unpack it, and name one.")
-    return files[0]

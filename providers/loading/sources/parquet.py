@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+import base64
 import glob
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
 
 from mpc.errors import InputError, printable
 from mpc.query.schema import ColumnType
-from providers.loading.duck import connect
-from providers.loading.table import EXACT_BELOW, Row, Table
+from providers.loading.sources.formats import joined, places_of
+from providers.loading.sources.limits import LimitError, check_width, rows_to_fetch
+from providers.loading.table import EXACT_BELOW, LONGEST_CELL, TOO_LONG, Row, Table, quoted
 
 _FILE = "read_parquet(?, hive_partitioning = false)"
+_WIDTH = "SELECT count(*) FROM parquet_schema(?) WHERE coalesce(num_children, 0) = 0"
+#: By column: whether it is all null, and the most bytes that a row group's values take on average.
+_CHUNKS = """
+    SELECT path_in_schema, bool_and(stats_null_count IS NOT DISTINCT FROM num_values),
+        coalesce(max(total_uncompressed_size // greatest(num_values, 1)), 0)
+    FROM parquet_metadata(?) GROUP BY ALL
+"""
+#: Beyond this some value is surely too long, and DuckDB would have to hold it to find out.
+_LONGEST_AVERAGE = 1 << 20
+_ZONE = re.compile(rb"\0\0\0([A-Z][A-Za-z]+/[\w/+-]+|[-+]\d\d:\d\d|CET|EET|WET)\0")
 #: None: whole numbers that may not fit 64 bits, so the values decide.
 _TYPES = {
     r"U?(TINYINT|SMALLINT|INTEGER)|BIGINT": ColumnType.INTEGER,
@@ -28,31 +40,79 @@ _TYPES = {
 }
 
 
-@contextmanager
-def open_parquet(path: Path, scratch: Path) -> Iterator[Table]:
+def read_parquet(path: Path, db: duckdb.DuckDBPyConnection) -> Table:
+    _check_single(path)
     # DuckDB takes a path as a pattern.
     source = [glob.escape(str(path.absolute()))]
-    with connect(scratch) as db:
-        with _explained():
-            db.execute("SET TimeZone = 'UTC'")
-            columns = db.execute(f"DESCRIBE SELECT * FROM {_FILE}", source).fetchall()
-            count = db.execute(f"SELECT count(*) FROM {_FILE}", source).fetchall()[0][0]
-        kinds = [str(column[1]) for column in columns]
-        cells = ", ".join(_as_text(f"#{at}", kind) for at, kind in enumerate(kinds, 1))
+    with _explained():
+        db.execute("SET TimeZone = 'UTC'")
+        # Arrow's writers leave NaN out of a column's least and greatest, which DuckDB would trust.
+        db.execute("SET disabled_optimizers = 'statistics_propagation'")
+        check_width(db.execute(_WIDTH, source).fetchall()[0][0])
+        columns = db.execute(f"DESCRIBE SELECT * FROM {_FILE}", source).fetchall()
+        count = db.execute(f"SELECT count(*) FROM {_FILE}", source).fetchall()[0][0]
+        chunks = {name: facts for name, *facts in db.execute(_CHUNKS, source).fetchall()}
+        names, kinds = [column[0] for column in columns], [str(column[1]) for column in columns]
+        zones = _time_zones(db, source) if "TIMESTAMP WITH TIME ZONE" in kinds else ()
+    facts = [chunks.get(name, (False, 0)) for name in names]
+    unread: set[int] = set()
 
-        def rows() -> Iterator[Row]:
-            with _explained():
-                db.execute(f"SELECT {cells} FROM {_FILE}", source)
-                done = 0
-                while batch := db.fetchmany(2048):
-                    yield from enumerate(batch, done + 1)
-                    done += len(batch)
-
-        declared = dict(enumerate(map(_our_type, kinds)))
-        names = [column[0] for column in columns]
-        yield Table(
-            names, rows(), "Parquet", declared=declared, has_nulls=True, expected=lambda _: count
+    def rows() -> Iterator[Row]:
+        for at, (_, average) in enumerate(facts):
+            if at not in unread and average > _LONGEST_AVERAGE:
+                raise LimitError(
+                    f"Column {quoted(names[at])} has a value of over {LONGEST_CELL:,} characters, "
+                    f"which is past the limit. Leave it out with --drop {quoted(names[at])}."
+                )
+        cells = ", ".join(
+            "''" if at in unread else _bounded(_as_text(f"#{at + 1}", kind), kind)
+            for at, kind in enumerate(kinds)
         )
+        with _explained():
+            db.execute(f"SELECT {cells} FROM {_FILE}", source)
+            done = 0
+            while batch := db.fetchmany(rows_to_fetch(len(names))):
+                yield from enumerate(batch, done + 1)
+                done += len(batch)
+
+    return Table(
+        names,
+        rows(),
+        "Parquet",
+        declared=dict(enumerate(map(_our_type, kinds))),
+        has_nulls=True,
+        expected=lambda _: count,
+        time_zones=zones,
+        all_null=frozenset(at for at, (empty, _) in enumerate(facts) if empty or not count),
+        unread=unread,
+    )
+
+
+def _check_single(path: Path) -> None:
+    """Only the last footer is read. Another file's end is its footer, a length, and PAR1."""
+    with path.open("rb") as file:
+        for at in places_of(b"PAR1PAR1", path):
+            file.seek(max(0, at - 4))
+            if 0 < (length := int.from_bytes(file.read(4), "little")) <= at - 8:
+                file.seek(at - 4 - length)
+                if re.match(rb"\x15[\2\4]\x19", file.read(3)):
+                    raise joined("Parquet")
+
+
+def _time_zones(db: duckdb.DuckDBPyConnection, source: list[str]) -> tuple[str, ...]:
+    """Parquet has only UTC, but Arrow's writers keep the zones' names in a schema of their own."""
+    query = "SELECT value FROM parquet_kv_metadata(?) WHERE key = 'ARROW:schema'"
+    for (schema,) in db.execute(query, source).fetchall():
+        with suppress(ValueError):
+            found = _ZONE.findall(base64.b64decode(schema))
+            return tuple(name.decode() for name in dict.fromkeys(found))
+    return ()
+
+
+def _bounded(text: str, kind: str) -> str:
+    if _our_type(kind) is not ColumnType.TEXT:
+        return text
+    return f"CASE WHEN length({text}) > {LONGEST_CELL} THEN '{TOO_LONG}' ELSE {text} END"
 
 
 def _our_type(kind: str) -> ColumnType | None:
@@ -76,6 +136,8 @@ def _as_text(column: str, kind: str) -> str:
 def _explained() -> Iterator[None]:
     try:
         yield
+    except duckdb.OutOfMemoryException:
+        raise MemoryError from None
     except (duckdb.Error, UnicodeError) as error:
         raise InputError(
             f"The Parquet file cannot be read ({printable(str(error))}). Export it again."

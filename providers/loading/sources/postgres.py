@@ -20,7 +20,8 @@ from psycopg.types.string import TextLoader
 from mpc.errors import InputError, printable, suggestion
 from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
-from providers.loading.table import Row, Table, quoted
+from providers.loading.sources.limits import rows_to_fetch
+from providers.loading.table import LONGEST_CELL, TOO_LONG, Row, Table, quoted
 
 #: Anything else is text. None: `numeric` holds whole numbers too, so the values decide.
 _TYPES = {
@@ -30,12 +31,15 @@ _TYPES = {
     "float4": ColumnType.NUMBER,
     "float8": ColumnType.NUMBER,
     "numeric": None,
+    "money": ColumnType.NUMBER,
     "date": ColumnType.DATE,
     "timestamp": ColumnType.TIMESTAMP,
     "timestamptz": ColumnType.TIMESTAMP,
     "bool": ColumnType.BOOLEAN,
 }
 _TYPES_BY_OID = {psycopg.postgres.types[name].oid: kind for name, kind in _TYPES.items()}
+_MONEY = psycopg.postgres.types["money"].oid
+_LAST_SEMICOLON = re.compile(r";[;\s]*(--[^\n']*\s*|/\*[^']*\*/\s*)*$")
 _SETTINGS = "SET DateStyle = ISO; SET TimeZone = 'UTC'; SET extra_float_digits = 3"
 _TABLES = """
     SELECT n.nspname, c.relname, pg_table_is_visible(c.oid), c.reltuples
@@ -59,13 +63,14 @@ def open_postgres(url: str, options: LoadOptions) -> Iterator[Table]:
         query: sql.Composable
         with _explained(secrets, fix):
             db.read_only = True
+            [(zone,)] = db.execute("SHOW TimeZone")
             db.execute(_SETTINGS)
             if options.query is None:
                 schema, table, estimate = _choose_table(db, options.table)
                 query = sql.SQL("SELECT * FROM {}").format(sql.Identifier(schema, table))
                 read_as = f"PostgreSQL, table {quoted(f'{schema}.{table}')}"
             else:
-                query = sql.SQL(options.query.strip().rstrip(";"))
+                query = sql.SQL(_LAST_SEMICOLON.sub("", options.query.strip()))
                 read_as, estimate = "PostgreSQL, a query", 0
             # A cursor on the server takes one SELECT and nothing else, and is read in pieces.
             cursor = db.cursor("hushcount_load")
@@ -74,13 +79,16 @@ def open_postgres(url: str, options: LoadOptions) -> Iterator[Table]:
                     cursor.adapters.register_loader(oid, TextLoader)
             cursor.execute(query)
         columns = cursor.description or []
+        unread: set[int] = set()
 
         def rows() -> Iterator[Row]:
             done = 0
             with _explained(secrets, fix):
-                while batch := cursor.fetchmany(4096):
+                # Declaring the first cursor ran nothing. It gave the columns' types.
+                cursor.execute(_bounded(query, [column.type_code for column in columns], unread))
+                while batch := cursor.fetchmany(rows_to_fetch(len(columns))):
                     for number, values in enumerate(batch, done + 1):
-                        yield number, [value or "" for value in values]
+                        yield number, [TOO_LONG if value is None else value for value in values]
                     done += len(batch)
 
         kinds = [_TYPES_BY_OID.get(column.type_code, ColumnType.TEXT) for column in columns]
@@ -92,10 +100,38 @@ def open_postgres(url: str, options: LoadOptions) -> Iterator[Table]:
                 declared=dict(enumerate(kinds)),
                 has_nulls=True,
                 expected=lambda done: estimate if estimate >= done else None,
+                time_zones=(zone,),
+                unread=unread,
             )
         finally:
             db.close()
             cursor.close()
+
+
+def _bounded(query: sql.Composable, types: list[int], unread: set[int]) -> sql.Composable:
+    """The same rows, without the values that would be dropped or refused for their length."""
+    names = [f"c{at}" for at in range(len(types))]
+    cells = []
+    for at, (name, oid) in enumerate(zip(names, types, strict=True)):
+        if at in unread:
+            cells.append("''")
+        elif oid == _MONEY:
+            cells.append(f"concat({name}::numeric)")  # Its own spelling follows the locale.
+        elif oid in _TYPES_BY_OID:
+            cells.append(f"concat({name})")
+        else:
+            # concat gives the type's own spelling, which a cast to text does not always.
+            text = f"concat({name})"
+            fits = f"length({text}) <= {LONGEST_CELL} OR length(rtrim({text})) <= {LONGEST_CELL}"
+            # A null is "" by now, so a null is free to mean that the value is too long.
+            cells.append(f"CASE WHEN {fits} THEN left({text}, {LONGEST_CELL}) END")
+    return sql.Composed(
+        [
+            sql.SQL(f"SELECT {', '.join(cells)} FROM ("),
+            query,
+            sql.SQL(f"\n) AS source({', '.join(names)})"),
+        ]
+    )
 
 
 def _parse(url: str) -> dict[str, Any]:

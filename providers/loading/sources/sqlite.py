@@ -10,7 +10,9 @@ from pathlib import Path
 from mpc.errors import InputError, printable, suggestion
 from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
-from providers.loading.table import Row, Table, quoted, spell
+from providers.loading.sources.formats import joined, start_of
+from providers.loading.sources.limits import LimitError
+from providers.loading.table import LONGEST_LINE, Row, Table, quoted, spell
 
 _BOOLEAN_COLUMNS = "SELECT name FROM pragma_table_info(?) WHERE type LIKE 'bool%'"
 _READING = (
@@ -23,13 +25,15 @@ _READING = (
 
 @contextmanager
 def open_sqlite(path: Path, options: LoadOptions) -> Iterator[Table]:
+    _check_single(path)
     with _explained():
         db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
     with closing(db):
         with _explained():
+            db.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, LONGEST_LINE)
             if options.query is None:
                 table = _choose_table(db, options.table)
-                query = 'SELECT * FROM "{}"'.format(table.replace('"', '""'))
+                query = f"SELECT * FROM {_name(table)} LIMIT 0"
                 read_as = f"SQLite, table {quoted(table)}"
                 booleans = {name for (name,) in db.execute(_BOOLEAN_COLUMNS, [table])}
             else:
@@ -44,16 +48,36 @@ def open_sqlite(path: Path, options: LoadOptions) -> Iterator[Table]:
         if cursor.description is None:
             raise InputError("--query must be a SELECT.")
 
+        names = [column[0] for column in cursor.description]
+        unread: set[int] = set()
+
         def rows() -> Iterator[Row]:
             with _explained():
+                if options.query is None:
+                    cells = ("NULL" if at in unread else _name(n) for at, n in enumerate(names))
+                    cursor.execute(f"SELECT {', '.join(cells)} FROM {_name(table)}")
                 for number, values in enumerate(cursor, 1):
                     yield number, list(map(spell, values))
 
         # A SQLite column may hold anything, whatever it declares, so the values decide its type.
         # Only a boolean's 0 and 1 cannot speak for themselves.
-        names = [column[0] for column in cursor.description]
         declared = {at: ColumnType.BOOLEAN for at, name in enumerate(names) if name in booleans}
-        yield Table(names, rows(), read_as, declared=declared, has_nulls=True)
+        yield Table(names, rows(), read_as, declared=declared, has_nulls=True, unread=unread)
+
+
+def _name(name: str) -> str:
+    return '"{}"'.format(name.replace('"', '""'))
+
+
+def _check_single(path: Path) -> None:
+    """SQLite reads as many pages as its header counts, and ignores whatever follows."""
+    start = start_of(path)
+    page, pages = int.from_bytes(start[16:18]), int.from_bytes(start[28:32])
+    if size := (1 << 16 if page == 1 else page) * pages:
+        with path.open("rb") as file:
+            file.seek(min(size, path.stat().st_size))
+            if file.read(16) == start[:16]:
+                raise joined("SQLite")
 
 
 def _choose_table(db: sqlite3.Connection, wanted: str | None) -> str:
@@ -77,6 +101,11 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_TOOBIG:
+            raise LimitError(
+                f"A value is longer than the limit of {LONGEST_LINE:,} bytes. Leave its column "
+                "out, with --drop for a table, or in the --query."
+            ) from None
         raise InputError(
             f"SQLite says: {printable(str(error))}. Check the file, and that any --query is one "
             "SELECT."

@@ -11,10 +11,11 @@ from mpc.errors import InputError, printable
 from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
 from providers.loading.summary import Remarks, counted
-from providers.loading.table import NATIVE, Table, quoted
+from providers.loading.table import LONGEST_CELL, NATIVE, TOO_LONG, Table, quoted
 from providers.loading.values import dates, numbers
 from providers.loading.values.evidence import Evidence
 from providers.loading.values.readings import BOOLEANS, Reader
+from providers.loading.values.zones import zones_of
 from providers.loading.witnesses import Example, Piece, Witnesses, are_few
 from providers.store.layout import Reading
 
@@ -23,6 +24,9 @@ LONGEST_TEXT = 10_000
 
 #: Readings kept for the whole table, so that a repeated value is read once.
 _REMEMBERED = 250_000
+
+#: Different values kept for the whole table, and for any one column, to find two of one number.
+_COMPARED, _LEAST_COMPARED, _MOST_COMPARED = 1_000_000, 100, 30_000
 
 _ERRORS = "#N/A #NULL! #DIV/0! #VALUE! #REF! #NAME? #NUM! #NV #WERT!"
 #: Missing even among text, since only a program that means "no value" writes exactly these.
@@ -97,14 +101,25 @@ class Column:
         self.was_stated = kept is not None and (earlier.stated or kept.reading is None)
         kind = self.stated or (kept.kind if kept else None)
         known = kind in _DATES and bool(self.stated or self.was_stated)
+        zones = zones_of(options.time_zone, table.time_zones)
+        calendar = dates.date_reader(
+            self.century_start, known=known, serial_zero=table.serial_zero, zones=zones
+        )
         #: That of the stated or the kept type comes first.
         self.evidence = [
             Evidence(reader, _REMEMBERED // len(table.names))
-            for reader in self._readers(kind, dates.date_reader(self.century_start, known=known))
+            for reader in self._readers(kind, calendar)
         ]
         self._not_values = _NOT_VALUES - _INFINITE if known else _NOT_VALUES
         self._absent: Counter[str] = Counter()
         self._curly: Example | None = None
+        #: The first different values, while they may all be numbers that nobody said were.
+        self.numerals: set[str] = set()
+        self._room = min(_MOST_COMPARED, max(_LEAST_COMPARED, _COMPARED // len(table.names)))
+        is_open = self.is_written and not self.stated and not earlier.stated
+        self._as_numbers = next(
+            (each for each in self.evidence if each.reader is numbers.NUMBERS and is_open), None
+        )
         #: The people who have a value, and their rows.
         self.holders = Witnesses()
         self.present = 0
@@ -128,12 +143,10 @@ class Column:
         counts = Counter(piece.cells)
         if len(longest := max(counts, key=len)) > len(self.longest.value):
             self.longest = piece.locate(longest)
+        if TOO_LONG in counts:
+            raise self._too_long(f"over {LONGEST_CELL:,}", piece.locate(TOO_LONG))
         if len(longest) > LONGEST_TEXT:
-            raise self.fault(
-                f"has a value of {len(longest):,} characters on {self.longest.place}, and the "
-                f"limit is {LONGEST_TEXT:,}. Shorten it, or leave the column out with --drop "
-                f"{quoted(self.name)}."
-            )
+            raise self._too_long(f"{len(longest):,}", self.longest)
         if (absent := self.spellings) is None:
             found = self._not_values.intersection(map(str.lower, counts))
             absent = tuple(text for text in counts if text.lower() in found) if found else ()
@@ -147,6 +160,15 @@ class Column:
                 self._curly = piece.locate(next(filter(_CURLY.search, counts)))
             for evidence in self.evidence:
                 evidence.weigh(counts, piece)
+            if self._as_numbers and not self._as_numbers.misfit and len(self.numerals) < self._room:
+                self.numerals.update(counts)
+
+    def _too_long(self, length: str, where: Example) -> InputError:
+        return self.fault(
+            f"has a value of {length} characters on {where.place}, and the limit is "
+            f"{LONGEST_TEXT:,}. Shorten it, or leave the column out with --drop "
+            f"{quoted(self.name)}."
+        )
 
     def has_changed(self, objectors: Witnesses, objects: Callable[[str], bool]) -> bool:
         """Whether values against the kept reading are the column's, and not some people's."""
@@ -186,7 +208,7 @@ class Column:
         """The cells as DuckDB should cast them, with "" for a missing value."""
         if self._reading:
             evidence, convention = self._reading
-            respelt = evidence.respell(cells, convention)
+            respelt = evidence.respell(cells, convention, days=self.kind is ColumnType.DATE)
         elif _TO_MEND.search("".join(cells)):
             respelt = {text: text.removeprefix(NATIVE).translate(_SPACES) for text in set(cells)}
         else:

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import re
-from datetime import datetime, time, timedelta
+from collections.abc import Collection
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from functools import partial
 
-from providers.loading.table import NATIVE
+from providers.loading.table import NATIVE, SERIAL_ZERO
 from providers.loading.values.readings import NEITHER, Both, Reader, Value
+from providers.loading.values.zones import zone_named
 
 #: Traits.
 CLOCK = "clock"
 ZONED = "zoned"
 UNZONED = "unzoned"
+#: Midnight in a zone other than UTC, which is a date or a time as its column is.
+LOCAL_MIDNIGHT = "local midnight"
+#: Goes before the minute of the day, for a time in UTC that could be some zone's midnight.
+_AT = "at "
+_SCATTERED = "scattered"
 SHORT_YEAR = "short year"
 #: Three numbers of two digits, which could be in any order.
 ALL_SHORT = "all short"
@@ -33,10 +40,21 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name: at for at, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 
+_ZONE = (
+    r"(?P<zone>z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<hours>\d\d|\d(?=:)):?(?P<minutes>[0-5]\d)?"
+    # After an offset, a zone's name adds nothing.
+    r"(?: ?\[[\w/+-]+\]| [a-z]{3,5}| \([a-z ]+\))?"
+    r"|(?P<region>[a-z]+/[\w/+-]+)(?: (?P<season>[a-z]{3,5}))?)"
+)
+# Oracle and Db2 put points where others put colons, and SQL Server a colon before milliseconds.
 _TIME = (
-    r"(?:(?:t|,? +|:| at )(?P<hour>\d\d?):(?P<minute>\d\d)"
-    r"(?::(?P<second>\d\d)(?:[.,](?P<part>\d{1,9}))?)? ?(?:(?P<half>[ap])\.?m\.?)?"
-    r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>[0-5]\d)?)?)?"
+    r"(?:(?:t|,? +|[-:]| at )(?P<hour>\d\d?)(?::|\.(?=\d\d(?:\.\d\d| ?[ap])))(?P<minute>\d\d)"
+    r"(?:[:.](?P<second>\d\d)(?:(?:[.,]|:(?=\d{3}(?!\d)))(?P<part>\d{1,12}))?)?"
+    rf" ?(?:(?P<half>[ap])\.?m\.?)? ?{_ZONE}?)?"
+)
+_LIKE_A_TIME = re.compile(
+    r"(?i)(?:[a-z]{3,9},? )?(?:\d{1,4}|[a-z]{3,9})[-/. ](?:\d\d?|[^\W\d_]{3,9}),?[-/. ]"
+    r"(?:\d{1,4}\D{1,4})?\d\d?(?::\d\d|\.\d\d\.\d\d)\S*(?: \S+){0,3}"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -58,7 +76,6 @@ _FORMS = [
 # These are numbers too, so they are dates only in a column that is known to hold dates.
 _COMPACT = re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)" + _TIME)
 _SERIAL = re.compile(r"[1-9][0-9]{4}(?:[.,][0-9]+)?")
-_SERIAL_ZERO = datetime(1899, 12, 30)
 _ENDS_OF_TIME = {"infinity": Value("9999-12-31"), "-infinity": Value("0001-01-01")}
 
 # Every day but 29 February.
@@ -69,24 +86,51 @@ _PLAIN_DAY = (
 _PLAIN_CLOCK = r"[ T](?!00:00:00)(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]{1,6})?"
 
 
-def date_reader(century_start: int | None, *, known: bool) -> Reader:
-    """`known`: the column is declared to hold dates, so nothing in it can be a number."""
+def date_reader(
+    century_start: int | None,
+    *,
+    known: bool,
+    serial_zero: datetime | None = SERIAL_ZERO,
+    zones: tuple[tzinfo, ...] = (),
+) -> Reader:
+    """`known`: the column is declared to hold dates, so nothing in it can be a number.
+
+    A time with a zone is a midnight if it is one as written, or in one of `zones`.
+    """
     return Reader(
         "date",
-        partial(_read, century_start=century_start or 2000, known=known),
+        partial(_read, century_start or 2000, known, serial_zero, zones),
         (re.compile(_PLAIN_DAY), re.compile(_PLAIN_DAY + _PLAIN_CLOCK)),
         "--date-order",
         ("day-first", "month-first"),
     )
 
 
-def _read(text: str, century_start: int, known: bool) -> Both:
+def looks_like_time(text: str) -> bool:
+    return _LIKE_A_TIME.fullmatch(text) is not None
+
+
+def could_be_midnights(traits: Collection[str]) -> bool:
+    """Whether a column's times are all within the hour by which summer time moves a midnight."""
+    minutes = [int(trait.removeprefix(_AT)) for trait in traits if trait.startswith(_AT)]
+    if not minutes or _SCATTERED in traits or UNZONED in traits:
+        return False
+    return max(minutes) - min(minutes) in (0, 60)
+
+
+def _read(
+    century_start: int,
+    known: bool,
+    serial_zero: datetime | None,
+    zones: tuple[tzinfo, ...],
+    text: str,
+) -> Both:
     text = " ".join(text.removeprefix(NATIVE).lower().split())
     if known and text in _ENDS_OF_TIME:
         return _ENDS_OF_TIME[text], _ENDS_OF_TIME[text]
-    if known and _SERIAL.fullmatch(text):
+    if known and serial_zero and _SERIAL.fullmatch(text):
         seconds = round(float(text.replace(",", ".")) * 86400)
-        serial = _spelt(_SERIAL_ZERO + timedelta(seconds=seconds), [])
+        serial = _spelt(serial_zero + timedelta(seconds=seconds), [])
         return serial, serial
     for form in (*_FORMS, _COMPACT) if known else _FORMS:
         if found := form.fullmatch(text):
@@ -100,14 +144,22 @@ def _read(text: str, century_start: int, known: bool) -> Both:
         traits = [SHORT_YEAR, ALL_SHORT] if "first" in parts else [SHORT_YEAR]
     if "first" in parts:
         first, other = int(parts["first"]), int(parts["other"])
-        return _value(year, other, first, parts, traits), _value(year, first, other, parts, traits)
+        return (
+            _value(year, other, first, parts, traits, zones),
+            _value(year, first, other, parts, traits, zones),
+        )
     month = _MONTHS.get(parts["name"], 0) if "name" in parts else int(parts["month"])
-    value = _value(year, month, int(parts["day"]), parts, traits)
+    value = _value(year, month, int(parts["day"]), parts, traits, zones)
     return value, value
 
 
 def _value(
-    year: int, month: int, day: int, parts: dict[str, str], traits: list[str]
+    year: int,
+    month: int,
+    day: int,
+    parts: dict[str, str],
+    traits: list[str],
+    zones: tuple[tzinfo, ...],
 ) -> Value | None:
     hour = int(parts["hour"] or 0)
     if parts["half"]:
@@ -118,14 +170,42 @@ def _value(
     microsecond = int((parts["part"] or "").ljust(6, "0")[:6])
     try:
         moment = datetime(year, month, day, hour, minute, second, microsecond)
-        if parts["sign"]:
-            offset = timedelta(hours=int(parts["hours"]), minutes=int(parts["minutes"] or 0))
-            moment += -offset if parts["sign"] == "+" else offset
+        if not parts["zone"]:
+            return _spelt(moment, [*traits, UNZONED] if parts["hour"] else traits)
+        return _zoned(_placed(moment, parts), [*traits, ZONED], zones)
     except (ValueError, OverflowError):
         return None
-    if parts["hour"]:
-        traits = [*traits, ZONED if parts["zone"] else UNZONED]
-    return _spelt(moment, traits)
+
+
+def _placed(moment: datetime, parts: dict[str, str]) -> datetime:
+    if parts["sign"]:
+        offset = timedelta(hours=int(parts["hours"]), minutes=int(parts["minutes"] or 0))
+        return moment.replace(tzinfo=timezone(offset if parts["sign"] == "+" else -offset))
+    if not parts["region"]:
+        return moment.replace(tzinfo=UTC)
+    if (zone := zone_named(parts["region"])) is None:
+        raise ValueError(parts["region"])
+    # When the clocks go back an hour comes twice, and only a name such as EST tells which.
+    later = moment.replace(tzinfo=zone, fold=1)
+    return later if (later.tzname() or "").lower() == parts["season"] else later.replace(fold=0)
+
+
+def _zoned(moment: datetime, traits: list[str], zones: tuple[tzinfo, ...]) -> Value:
+    utc = moment.astimezone(UTC).replace(tzinfo=None)
+    if utc.time() == time():
+        return _spelt(utc, traits)
+    if not utc.microsecond and (zones or not moment.second):
+        for zone in (moment.tzinfo, *zones):
+            day, before = (each.astimezone(zone).date() for each in (moment, _just_before(utc)))
+            if day != before:
+                return Value(utc.isoformat(" "), (*traits, LOCAL_MIDNIGHT), day.isoformat())
+    is_round = not (utc.minute % 15 or utc.second or utc.microsecond or moment.utcoffset())
+    return _spelt(utc, [*traits, f"{_AT}{60 * utc.hour + utc.minute}" if is_round else _SCATTERED])
+
+
+def _just_before(utc: datetime) -> datetime:
+    """A day that begins with a change of the clocks may have no 00:00."""
+    return utc.replace(tzinfo=UTC) - timedelta(seconds=1)
 
 
 def _spelt(moment: datetime, traits: list[str]) -> Value:

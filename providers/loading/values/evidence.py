@@ -75,7 +75,7 @@ class Evidence:
     def all_traits(self) -> dict[str, Witnesses]:
         return self.traits[1] | self.traits[0]
 
-    def respell(self, cells: list[str], convention: int) -> dict[str, str]:
+    def respell(self, cells: list[str], convention: int, *, days: bool = False) -> dict[str, str]:
         """The stored spelling of those cells that do not have it already."""
         rest: Iterable[str]
         if len(self._known) < self.room:
@@ -85,7 +85,11 @@ class Evidence:
             rest = set(cells)
             for pattern in self.reader.plain:
                 rest = filterfalse(pattern.fullmatch, rest)
-        return {text: value.text for text in rest if (value := self.read(text)[convention])}
+        return {
+            text: (days and value.day) or value.text
+            for text in rest
+            if (value := self.read(text)[convention])
+        }
 
     def read(self, text: str) -> Both:
         if (both := self._known.get(text)) is None:

@@ -138,7 +138,8 @@ class _Settling:
             return
         convention = self._convention(evidence)
         narrow, wide, widener = _FAMILIES[evidence.reader.noun]
-        wider = evidence.traits[convention].get(widener)
+        traits = evidence.traits[convention]
+        wider = traits.get(widener) or traits.get(dates.LOCAL_MIDNIGHT)
         self._read_by(evidence, convention, wide if wider else narrow)
         if are_rare(len(column.holders), len(column.everyone)):
             self._rests_on(column.holders)
@@ -187,10 +188,38 @@ class _Settling:
                 f"has times with a zone ({traits[dates.ZONED]}), which became UTC, and times "
                 f"without ({traits[dates.UNZONED]}), which stay as written."
             )
+        if kind is ColumnType.TIMESTAMP and not (column.wishes.kind or column.earlier.stated):
+            self._remark_on_midnights(traits)
+        if evidence.reader is numbers.NUMBERS and (
+            twins := numbers.padded_twins(column.numerals, ".,"[convention])
+        ):
+            self._warn(
+                f"has {quoted(twins[0])} and {quoted(twins[1])}, which were read as one number. "
+                f"If they are different codes, use {self._retype(ColumnType.TEXT)}; if not, "
+                f"confirm it with {self._retype(kind)}."
+            )
         for trait, example in _units(evidence).items():
             unit = quoted(trait.removeprefix(numbers.UNIT))
             self._warn(f"was read as numbers without their {unit}, as in {example}.")
         column.read_by(evidence, convention, kind)
+
+    def _remark_on_midnights(self, traits: dict[str, Witnesses]) -> None:
+        clocks = traits.get(dates.CLOCK)
+        if (midnights := traits.get(dates.LOCAL_MIDNIGHT)) and not (
+            clocks and len(clocks) >= len(midnights)
+        ):
+            self._warn(
+                f"has midnights in a zone, such as {midnights}. They became times in UTC, which "
+                f"may be on the day before. If they are dates, use {self._retype(ColumnType.DATE)}"
+                f"; if not, confirm it with {self._retype(ColumnType.TIMESTAMP)}."
+            )
+        elif clocks and len(clocks) > 2 and dates.could_be_midnights(traits):
+            self._warn(
+                f"has nearly the same time of day in every row, as in {clocks}. If these are "
+                "midnights in another zone, they may be on the day before: name it with "
+                f"--time-zone, and use {self._retype(ColumnType.DATE)}. If not, confirm it with "
+                f"{self._retype(ColumnType.TIMESTAMP)}."
+            )
 
     def _read_as_text(self) -> None:
         column = self._column
@@ -210,6 +239,14 @@ class _Settling:
                     f"{quoted(example.value)}, or {self._retype(ColumnType.TEXT)}."
                 )
                 return
+        first = column.holders.first
+        unread = all(evidence.misfit for evidence in column.evidence)
+        if column.evidence and unread and first and dates.looks_like_time(first.value):
+            self._warn(
+                f"is text, so it is compared letter by letter, though {first} looks like a date "
+                "and a time. Export it in the form 2024-01-31 10:30:00+01:00, or confirm it with "
+                f"{self._retype(ColumnType.TEXT)}."
+            )
 
     def _rules_out(self, evidence: Evidence) -> bool:
         """Whether so many values are against a reading that only a new column could fit it."""
@@ -256,6 +293,14 @@ class _Settling:
 
     def _unfit(self, misfit: Witnesses) -> InputError:
         value = misfit.first.value if misfit.first else ""
+        if self._column.stated is ColumnType.DATE and any(
+            reading and dates.ZONED in reading.traits
+            for reading in self._column.evidence[0].read(value)
+        ):
+            return self._column.fault(
+                f"is of type date, but has {misfit}. If that is midnight in another zone, name "
+                "the zone with --time-zone. If not, mend the value, or choose another --type."
+            )
         return self._column.fault(
             f"is of type {self._column.stated}, but has {misfit}. Mend the value, read it as "
             f"missing with --missing {quoted(value)}, or choose another --type."

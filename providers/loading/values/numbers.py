@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Set
 from decimal import Decimal
 
 from providers.loading.table import EXACT_BELOW, NATIVE
@@ -74,6 +75,19 @@ def _value(convention: re.Pattern[str], found: re.Match[str], sign: str) -> Valu
     if fits and number == number.to_integral_value():
         return Value(str(int(number)), tuple(traits))
     return Value(repr(float(number)), (*traits, FRACTION))
+
+
+def padded_twins(texts: Set[str], mark: str) -> tuple[str, str] | None:
+    """Two that differ only in zeros after the decimal mark, such as 250.0 and 250.00."""
+    seen: dict[str, str] = {}
+    for text in sorted(text for text in texts if text[-1] == "0" and mark in text):
+        # A source that held it as a number had no zeros to keep.
+        if text.startswith(NATIVE) or not text.rpartition(mark)[2].isdigit():
+            continue
+        bare = text.rstrip("0").removesuffix(mark)
+        if (twin := bare if bare in texts else seen.setdefault(bare, text)) != text:
+            return twin, text
+    return None
 
 
 NUMBERS = Reader(

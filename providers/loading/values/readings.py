@@ -17,6 +17,8 @@ class Value(NamedTuple):
     text: str
     #: What the value says of its column, such as that it needs a fraction.
     traits: tuple[str, ...] = ()
+    #: Its spelling in a column of dates, for a midnight in a zone other than UTC.
+    day: str | None = None
 
 
 #: The value under each convention, or None where it has none.

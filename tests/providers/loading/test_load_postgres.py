@@ -10,6 +10,7 @@ import pytest
 from psycopg import sql
 
 from mpc.errors import InputError
+from mpc.query.schema import ColumnType
 from tests.support.loads import Loader
 
 
@@ -124,3 +125,28 @@ def test_errors_without_a_server_hold_no_password(loader):
             (f"postgresql:/ann:sesame@{server}/db", "neither a file nor"),
         ]:
             assert words in failure(loader, source, table="people")
+
+
+def test_money_is_a_number(loader, url):
+    query = "SELECT * FROM (VALUES (1, 1234.5::money), (2, (-3)::money), (3, NULL)) t(id, x); --"
+    loaded = loader.named(url, query=query)
+    assert (loaded.types, loaded.column("x")) == ({"x": "number"}, [1234.5, -3, None])
+
+
+def test_other_types_keep_their_own_spelling(loader, url):
+    query = "SELECT '10.0.0.1'::inet id, 'a'::char(50000) x, ROW(1, NULL) x, 'b%s' y -- last"
+    assert loader.named(url, query=query).rows == [("10.0.0.1", "a", "(1,)", "b%s")]
+
+
+def test_midnights_in_the_sessions_zone(loader, url):
+    query = "SELECT 1 id, timestamptz '1985-01-01 00:00 Asia/Kolkata' born"
+    assert "--type 'born=date'" in loader.named(url, query=query).warned
+    loaded = loader.named(url, query=query, types={"born": ColumnType.DATE})
+    assert loaded.column("born") == [date(1985, 1, 1)]
+
+
+def test_a_long_value_stays_on_the_server(loader, url):
+    query = "SELECT 1 id, repeat('x', 5000000) x"
+    assert "over 40,000 characters on row 1" in failure(loader, url, query=query)
+    assert "The ID on row 1 has over" in failure(loader, url, query=query, id="x")
+    assert loader.named(url, query=query, drop=("x",)).rows == [("1",)]

@@ -197,7 +197,7 @@ def test_options_that_cannot_apply_are_refused(loader):
     assert "one character" in loader.refusal(CLEAN, separator=";;")
     assert "--separator" in loader.refusal("1,2;3\n", names=("id", "a"))
     assert "There is no file" in loader.refusal(loader.folder / "absent.csv")
-    assert "is a folder" in loader.refusal(loader.folder)
+    assert "no data files" in loader.refusal(loader.target.parent)
 
 
 def test_adult(loader, outside_data):

@@ -180,3 +180,19 @@ def test_the_quick_patterns_agree_with_the_readers(data):
             assert one[0].traits == other[0].traits
             assert (one[1] is None) == (other[1] is None)
             assert one[1] in (None, one[0])
+
+
+@pytest.mark.parametrize("twins", [("714.3", "714.30"), ("38,0", "38,00"), ("401", "401.0")])
+def test_codes_that_differ_only_in_trailing_zeros(loader, twins):
+    content = one_column([twins[1], *["5"] * 600, twins[0]])
+    for _ in range(2):
+        warned = loader(content).warned
+        assert f"'{twins[0]}' and '{twins[1]}'" in warned and "--type 'x=text'" in warned
+    assert loader(content, types={"x": ColumnType.NUMBER}).warned == ""
+    assert set(loader(content, types={"x": ColumnType.TEXT}).column("x")) == {*twins, "5"}
+
+
+def test_trailing_zeros_that_merge_nothing(loader):
+    assert loader(one_column(["1.50", "2.00", "20", "200", "1.05"])).warned == ""
+    assert loader('{"id": 1, "x": 1.5}\n{"id": 2, "x": 1.50}').warned == ""
+    assert "one number" in loader('{"id": 1, "x": "1.5"}\n{"id": 2, "x": "1.50"}').warned

@@ -1,0 +1,205 @@
+"""Several files of one shape, as one table.
+
+Each is opened twice: first for its columns, so that a misfit is refused before any row is read,
+and then for its rows. Only one is open at a time.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from mpc.errors import InputError, printable
+from mpc.query.schema import ColumnType
+from providers.loading.sources.folders import Part
+from providers.loading.sources.limits import check_width
+from providers.loading.sources.unpacking import unpacked
+from providers.loading.summary import Remarks, counted
+from providers.loading.table import ABSENT, EmptySourceError, Row, Table, column_name, quoted
+
+Opener: TypeAlias = Callable[[Path, Remarks], AbstractContextManager[Table]]
+#: A column's name, and which of the columns with that name it is.
+_Key: TypeAlias = tuple[str, int]
+
+_ABOVE = "above the header"
+#: Types that parts may differ in, and the type that holds them all.
+_WIDENINGS = (
+    ({ColumnType.INTEGER, None}, None),
+    ({ColumnType.INTEGER, None, ColumnType.NUMBER}, ColumnType.NUMBER),
+    ({ColumnType.DATE, ColumnType.TIMESTAMP}, ColumnType.TIMESTAMP),
+)
+
+
+class _Seen(NamedTuple):
+    part: Part
+    plain: Path
+    #: Closed, and without its rows.
+    table: Table
+    #: Each column's index.
+    columns: dict[_Key, int]
+
+
+def read_parts(parts: Sequence[Part], open_file: Opener, scratch: Path, remarks: Remarks) -> Table:
+    seen = list(_look_at(parts, open_file, scratch, remarks))
+    if not seen:
+        raise EmptySourceError
+    first = seen[0]
+    names: dict[_Key, str] = {}
+    for each in seen:
+        _check_alike(first, each)
+        names |= {key: each.table.names[at] for key, at in each.columns.items() if key not in names}
+        check_width(len(names))
+    # Some writers keep a partition's column in its files too.
+    keys = [key for key in first.part.keys if (column_name(key), 0) not in names]
+    tables = [each.table for each in seen]
+    # A part that is all ASCII passes for UTF-8, whatever the others are in.
+    encoded = next((t for t in tables if t.encoding not in (None, "utf-8")), first.table)
+    counts = [table.expected(0) for table in tables]
+    total = sum(filter(None, counts)) or None
+    declared = {
+        at: _common_type(key, seen) for at, key in enumerate(names) if _is_declared(key, seen)
+    }
+    whole = replace(
+        first.table,
+        names=[*names.values(), *keys],
+        read_as=f"{counted(len(parts), 'file')}: {first.table.read_as}",
+        declared=declared,
+        continental=any(table.continental for table in tables),
+        encoding=encoded.encoding,
+        encoding_stated=encoded.encoding_stated,
+        guessed_encoding=encoded.guessed_encoding,
+        expected=lambda _: total,
+        serial_zero=first.table.serial_zero if len({t.serial_zero for t in tables}) == 1 else None,
+        time_zones=tuple(dict.fromkeys(zone for table in tables for zone in table.time_zones)),
+        unread=set(),
+    )
+    whole.rows = _rows(seen, list(names), keys, whole.unread, open_file, remarks)
+    return whole
+
+
+def _look_at(
+    parts: Sequence[Part], open_file: Opener, scratch: Path, remarks: Remarks
+) -> Iterator[_Seen]:
+    for part in parts:
+        own = Remarks()
+        with _within(part):
+            plain = unpacked(part.path, scratch)
+            try:
+                with open_file(plain, own) as table:
+                    table.rows = iter(())
+                    count = None if table.unit == "line" and not table.keyed else table.expected(0)
+            except EmptySourceError:
+                continue  # Spark writes such a part for a task that had no rows.
+        # The old store's columns are held against such a header before any row is read.
+        remarks.skipped[_ABOVE] += own.skipped[_ABOVE]
+        if own.header and not remarks.header:
+            remarks.header = f"{own.header} of {_shown(part)}"
+        repeats: Counter[str] = Counter()
+        columns = {}
+        for at, name in enumerate(map(column_name, table.names)):
+            columns[name, repeats[name]] = at
+            repeats[name] += 1
+        yield _Seen(part, plain, replace(table, expected=_constant(count)), columns)
+
+
+def _constant(count: int | None) -> Callable[[int], int | None]:
+    return lambda _: count
+
+
+def _rows(
+    seen: Sequence[_Seen],
+    columns: Sequence[_Key],
+    keys: Sequence[str],
+    unread: set[int],
+    open_file: Opener,
+    remarks: Remarks,
+) -> Iterator[Row]:
+    warned: dict[str, list[Part]] = defaultdict(list)
+    for part, plain, looked_at, places in seen:
+        own = Remarks()
+        order = [places.get(key) for key in columns]
+        in_order = order == list(range(len(places)))
+        added = [part.keys[key] for key in keys]
+        place = _place_in(part)
+        with _within(part), open_file(plain, own) as table:
+            if table.names != looked_at.names:
+                raise InputError("The file changed while it was being read. Load it again.")
+            table.unread.update(at for n, at in enumerate(order) if n in unread and at is not None)
+            for line, cells in table.rows:
+                if not in_order:
+                    cells = [ABSENT if at is None else cells[at] for at in order]
+                yield place(line), [*cells, *added]
+        del own.skipped[_ABOVE]
+        remarks.skipped.update(own.skipped)
+        for warning in own.warnings:
+            warned[warning].append(part)
+    for warning, (part, *others) in warned.items():
+        more = f" and {counted(len(others), 'other file')}" if others else ""
+        remarks.warn(f"In {_shown(part)}{more}: {warning}")
+
+
+def _place_in(part: Part) -> type[int]:
+    class Place(int):
+        """A line's number, which names its file too wherever a message shows it."""
+
+        __slots__ = ()
+
+        def __format__(self, spec: str) -> str:
+            return f"{int(self):{spec}} of {_shown(part)}"
+
+        def __str__(self) -> str:
+            return format(self)
+
+    return Place
+
+
+def _check_alike(first: _Seen, other: _Seen) -> None:
+    kinds = [each.table.read_as.partition(",")[0] for each in (first, other)]
+    pair = f"{_shown(first.part)} and {_shown(other.part)}"
+    fix = "Name only the files of one table, or export them again alike."
+    if kinds[0] != kinds[1] and not (first.table.keyed and other.table.keyed):
+        raise InputError(f"{pair} are different kinds of file: {kinds[0]} and {kinds[1]}. {fix}")
+    # Each JSON record names its own columns, and writers leave out those that are null.
+    for one, another in () if first.table.keyed else ((first, other), (other, first)):
+        for name, repeat in one.columns:
+            if (name, repeat) not in another.columns:
+                column = f"the column {quoted(name)}" if name else "a column with no name"
+                raise InputError(
+                    f"{pair} differ in their columns: only {_shown(one.part)} has {column}. {fix}"
+                )
+
+
+def _is_declared(key: _Key, seen: Sequence[_Seen]) -> bool:
+    return all(each.columns.get(key) in each.table.declared for each in seen)
+
+
+def _common_type(key: _Key, seen: Sequence[_Seen]) -> ColumnType | None:
+    """A part in which a column is all null may declare anything for it."""
+    telling = [each for each in seen if each.columns[key] not in each.table.all_null] or seen[:1]
+    kinds = {each.table.declared[each.columns[key]]: each.part for each in reversed(telling)}
+    if len(kinds) == 1:
+        return next(iter(kinds))
+    for narrow, wide in _WIDENINGS:
+        if kinds.keys() <= narrow:
+            return wide
+    said = [f"{kind or ColumnType.NUMBER} in {_shown(part)}" for kind, part in kinds.items()]
+    raise InputError(
+        f"Column {quoted(key[0])} is {' but '.join(reversed(said))}. Export the files again with "
+        "one type for it."
+    )
+
+
+@contextmanager
+def _within(part: Part) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {_shown(part)}: {error}") from None
+
+
+def _shown(part: Part) -> str:
+    return f"'{printable(part.name)}'"
