@@ -24,6 +24,8 @@ def connect(scratch: Path, database: Path | None = None) -> duckdb.DuckDBPyConne
             "storage_compatibility_version": "v1.4.0",
         },
     )
+    # Its time grows with the square of the columns, and no statement here gains by it.
+    connection.execute("SET disabled_optimizers = 'common_subexpressions'")
     # DuckDB measures progress only while its own bar is on.
     connection.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false")
     return connection

@@ -90,6 +90,7 @@ class Survey:
             for at, name in enumerate(found)
             if at not in self._ids and at not in self._wishes.dropped
         }
+        table.ids.update(self._ids)
         table.unread.update(self._wishes.dropped.difference(self._ids))
         #: For each column whose name comes from the rows, the people whose rows have it.
         self._bearers = {
@@ -231,7 +232,7 @@ class Survey:
         trimmed = list(map(str.strip, cells, repeat(SPACES)))
         if len(together) > LONGEST_CELL:
             trimmed = [TOO_LONG if len(cell) > LONGEST_CELL else cell for cell in trimmed]
-        return list(map(unicodedata.normalize, repeat("NFC"), trimmed))
+        return [unicodedata.normalize("NFC", cell) for cell in trimmed]
 
     def batches(self) -> Iterator[Batch]:
         """The rows that have an ID, spelt as their columns' types require."""

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
+from enum import Enum, auto
 from typing import TypeAlias
 
 from mpc.errors import InputError, printable, suggestion
@@ -48,6 +49,20 @@ class _Absent(str):
 ABSENT = _Absent()
 
 
+class Hex(str):
+    """A cell that the source held as bytes."""
+
+
+class Held(Enum):
+    """How a source holds a column, where that matters to an ID and its type does not say."""
+
+    FLOAT32 = auto()
+    FLOAT64 = auto()
+    #: In an ID's column, the cells of these two are hex digits, with or without `\x` before them.
+    BYTES = auto()
+    BYTES_OR_TEXT = auto()
+
+
 class NoSuchColumnError(InputError):
     pass
 
@@ -80,6 +95,8 @@ class Table:
     guessed_encoding: str | None = None
     #: How many rows there are likely to be, given the number read so far.
     expected: Callable[[int], int | None] = lambda _: None
+    #: By a column's index.
+    held: Mapping[int, Held] = field(default_factory=dict)
     #: The day that the source numbers 0, in a column of numbers that is said to hold dates.
     serial_zero: datetime | None = SERIAL_ZERO
     #: The zones that its times were in, where it gives them in UTC.
@@ -89,6 +106,8 @@ class Table:
     #: The columns that will be dropped, added before the first row is read. A source may leave
     #: their cells empty.
     unread: set[int] = field(default_factory=set)
+    #: The ID's columns, added at the same time.
+    ids: set[int] = field(default_factory=set)
 
 
 def spell(value: object) -> str:
@@ -109,7 +128,7 @@ def spell(value: object) -> str:
         minutes, seconds = divmod(round(abs(value.total_seconds())), 60)
         return f"{'-' * (value.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, bytes):
-        return value.hex()
+        return Hex(value.hex())
     return str(value)
 
 

@@ -28,7 +28,7 @@ from providers.loading.sources.limits import check_width
 from providers.loading.sources.number_formats import Mask, masked_cells
 from providers.loading.sources.workbooks import check_sheet, check_texts, serial_zero
 from providers.loading.summary import Remarks
-from providers.loading.table import EXACT_BELOW, Row, Table, find_column, quoted, spell
+from providers.loading.table import EXACT_BELOW, NATIVE, Row, Table, find_column, quoted, spell
 
 #: A spreadsheet keeps 15 digits of a number.
 _ROUNDED_FROM = 10**15
@@ -150,7 +150,9 @@ def _shown(
                 continue
             whole = int(value) if abs(value) < EXACT_BELOW else int(Decimal(f"{value:.15g}"))
             mask = by_column.get(at, {}).get(number)
-            if mask and whole >= 0 and (mask.makes_code or at in ids):
+            if at in ids and abs(value) >= EXACT_BELOW:
+                cells[at] = f"{NATIVE}{whole}"
+            elif mask and whole >= 0 and (mask.makes_code or at in ids):
                 cells[at] = mask.show(whole)
             elif at in ids:
                 cells[at] = str(whole)

@@ -32,6 +32,8 @@ class Number(str):
 DECODER = json.JSONDecoder(
     object_pairs_hook=Object, parse_int=Number, parse_float=Number, parse_constant=Number
 )
+#: Finds where a long record ends, without making an object of everything in it.
+_MEASURER = json.JSONDecoder(object_pairs_hook=len, parse_int=len, parse_float=len)
 
 
 class Found(NamedTuple):
@@ -110,10 +112,11 @@ class Stream:
 
     def _value(self) -> object:
         self.peek()
+        decoder = DECODER
         while True:
             sure = len(self._text) + 1 if self._ended else len(self._text) - _MARGIN
             try:
-                value, end = DECODER.raw_decode(self._text, self._at)
+                value, end = decoder.raw_decode(self._text, self._at)
             except json.JSONDecodeError as error:
                 is_open = error.msg.startswith("Unterminated") and not self._ended
                 if error.pos < sure and not is_open:
@@ -122,10 +125,14 @@ class Stream:
                 raise InputError(f"Line {self.line} {TOO_DEEP}") from None
             else:
                 if end < sure and end - self._at <= LONGEST_LINE:
+                    if decoder is _MEASURER:
+                        decoder = DECODER
+                        continue
                     self._at = end
                     return value
             if len(self._text) - self._at > LONGEST_LINE + _MARGIN or self._ended:
                 raise too_long(f"The record on line {self.line}")
+            decoder = _MEASURER
             self._read_more()
 
     def _read_more(self) -> None:

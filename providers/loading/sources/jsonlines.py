@@ -144,7 +144,7 @@ def _cells(record: object, unit: str, number: int) -> dict[str, str]:
                     f"{unit.capitalize()} {number} has the key {quoted(name)} twice. Rename one."
                 )
             if isinstance(value, Number):
-                cells[name] = NATIVE + value if "." in value else str(value)
+                cells[name] = NATIVE + value if "." in value or "e" in value.lower() else str(value)
             elif isinstance(value, list):
                 try:
                     cells[name] = _as_json(value)

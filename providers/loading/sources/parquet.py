@@ -15,7 +15,7 @@ from mpc.errors import InputError, printable
 from mpc.query.schema import ColumnType
 from providers.loading.sources.formats import joined, places_of
 from providers.loading.sources.limits import LimitError, check_width, rows_to_fetch
-from providers.loading.table import EXACT_BELOW, LONGEST_CELL, TOO_LONG, Row, Table, quoted
+from providers.loading.table import EXACT_BELOW, LONGEST_CELL, TOO_LONG, Held, Row, Table, quoted
 
 _FILE = "read_parquet(?, hive_partitioning = false)"
 _WIDTH = "SELECT count(*) FROM parquet_schema(?) WHERE coalesce(num_children, 0) = 0"
@@ -38,6 +38,7 @@ _TYPES = {
     r"BOOLEAN": ColumnType.BOOLEAN,
     r"(?s).*": ColumnType.TEXT,
 }
+_HELD = {"FLOAT": Held.FLOAT32, "DOUBLE": Held.FLOAT64, "BLOB": Held.BYTES_OR_TEXT}
 
 
 def read_parquet(path: Path, db: duckdb.DuckDBPyConnection) -> Table:
@@ -47,7 +48,7 @@ def read_parquet(path: Path, db: duckdb.DuckDBPyConnection) -> Table:
     with _explained():
         db.execute("SET TimeZone = 'UTC'")
         # Arrow's writers leave NaN out of a column's least and greatest, which DuckDB would trust.
-        db.execute("SET disabled_optimizers = 'statistics_propagation'")
+        db.execute("SET disabled_optimizers = 'common_subexpressions,statistics_propagation'")
         check_width(db.execute(_WIDTH, source).fetchall()[0][0])
         columns = db.execute(f"DESCRIBE SELECT * FROM {_FILE}", source).fetchall()
         count = db.execute(f"SELECT count(*) FROM {_FILE}", source).fetchall()[0][0]
@@ -56,6 +57,7 @@ def read_parquet(path: Path, db: duckdb.DuckDBPyConnection) -> Table:
         zones = _time_zones(db, source) if "TIMESTAMP WITH TIME ZONE" in kinds else ()
     facts = [chunks.get(name, (False, 0)) for name in names]
     unread: set[int] = set()
+    ids: set[int] = set()
 
     def rows() -> Iterator[Row]:
         for at, (_, average) in enumerate(facts):
@@ -65,7 +67,7 @@ def read_parquet(path: Path, db: duckdb.DuckDBPyConnection) -> Table:
                     f"which is past the limit. Leave it out with --drop {quoted(names[at])}."
                 )
         cells = ", ".join(
-            "''" if at in unread else _bounded(_as_text(f"#{at + 1}", kind), kind)
+            "''" if at in unread else _bounded(_as_text(f"#{at + 1}", kind, at in ids), kind)
             for at, kind in enumerate(kinds)
         )
         with _explained():
@@ -82,9 +84,11 @@ def read_parquet(path: Path, db: duckdb.DuckDBPyConnection) -> Table:
         declared=dict(enumerate(map(_our_type, kinds))),
         has_nulls=True,
         expected=lambda _: count,
+        held={at: _HELD[kind] for at, kind in enumerate(kinds) if kind in _HELD},
         time_zones=zones,
         all_null=frozenset(at for at, (empty, _) in enumerate(facts) if empty or not count),
         unread=unread,
+        ids=ids,
     )
 
 
@@ -119,13 +123,15 @@ def _our_type(kind: str) -> ColumnType | None:
     return next(ours for pattern, ours in _TYPES.items() if re.fullmatch(pattern, kind))
 
 
-def _as_text(column: str, kind: str) -> str:
+def _as_text(column: str, kind: str, is_id: bool) -> str:
     text = f"{column}::VARCHAR"
     if kind in ("FLOAT", "DOUBLE"):
         # Data frames make floats of whole-number IDs as soon as one is missing.
         exact = EXACT_BELOW if kind == "DOUBLE" else 2**24
         whole = f"{column} = trunc({column}) AND abs({column}) < {exact}"
         text = f"CASE WHEN {whole} THEN {column}::BIGINT::VARCHAR ELSE {text} END"
+    elif kind == "BLOB" and is_id:
+        text = f"lower(hex({column}))"
     elif kind == "BLOB":
         # Older writers do not mark their strings as text.
         text = f"coalesce(try(decode({column})), lower(hex({column})))"

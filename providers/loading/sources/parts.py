@@ -19,7 +19,7 @@ from providers.loading.sources.folders import Part
 from providers.loading.sources.limits import check_width
 from providers.loading.sources.unpacking import unpacked
 from providers.loading.summary import Remarks, counted
-from providers.loading.table import ABSENT, EmptySourceError, Row, Table, column_name, quoted
+from providers.loading.table import ABSENT, EmptySourceError, Held, Row, Table, column_name, quoted
 
 Opener: TypeAlias = Callable[[Path, Remarks], AbstractContextManager[Table]]
 #: A column's name, and which of the columns with that name it is.
@@ -75,9 +75,11 @@ def read_parts(parts: Sequence[Part], open_file: Opener, scratch: Path, remarks:
         expected=lambda _: total,
         serial_zero=first.table.serial_zero if len({t.serial_zero for t in tables}) == 1 else None,
         time_zones=tuple(dict.fromkeys(zone for table in tables for zone in table.time_zones)),
+        held={at: way for at, key in enumerate(names) if (way := _common_way(key, seen))},
         unread=set(),
+        ids=set(),
     )
-    whole.rows = _rows(seen, list(names), keys, whole.unread, open_file, remarks)
+    whole.rows = _rows(seen, list(names), keys, whole, open_file, remarks)
     return whole
 
 
@@ -114,10 +116,12 @@ def _rows(
     seen: Sequence[_Seen],
     columns: Sequence[_Key],
     keys: Sequence[str],
-    unread: set[int],
+    whole: Table,
     open_file: Opener,
     remarks: Remarks,
 ) -> Iterator[Row]:
+    for key in (key for at, key in enumerate(columns) if at in whole.ids):
+        _check_bytes(key, seen)
     warned: dict[str, list[Part]] = defaultdict(list)
     for part, plain, looked_at, places in seen:
         own = Remarks()
@@ -128,7 +132,8 @@ def _rows(
         with _within(part), open_file(plain, own) as table:
             if table.names != looked_at.names:
                 raise InputError("The file changed while it was being read. Load it again.")
-            table.unread.update(at for n, at in enumerate(order) if n in unread and at is not None)
+            for theirs, ours in ((table.unread, whole.unread), (table.ids, whole.ids)):
+                theirs.update(at for n, at in enumerate(order) if n in ours and at is not None)
             for line, cells in table.rows:
                 if not in_order:
                     cells = [ABSENT if at is None else cells[at] for at in order]
@@ -177,9 +182,33 @@ def _is_declared(key: _Key, seen: Sequence[_Seen]) -> bool:
     return all(each.columns.get(key) in each.table.declared for each in seen)
 
 
-def _common_type(key: _Key, seen: Sequence[_Seen]) -> ColumnType | None:
+def _telling(key: _Key, seen: Sequence[_Seen]) -> Sequence[_Seen]:
     """A part in which a column is all null may declare anything for it."""
-    telling = [each for each in seen if each.columns[key] not in each.table.all_null] or seen[:1]
+    having = [each for each in seen if key in each.columns]
+    return [each for each in having if each.columns[key] not in each.table.all_null] or having[:1]
+
+
+def _ways(key: _Key, seen: Sequence[_Seen]) -> dict[Held | None, Part]:
+    return {each.table.held.get(each.columns[key]): each.part for each in _telling(key, seen)}
+
+
+def _common_way(key: _Key, seen: Sequence[_Seen]) -> Held | None:
+    """The narrowest float, if any part has one."""
+    ways = _ways(key, seen)
+    return next((way for way in Held if way in ways), None)
+
+
+def _check_bytes(key: _Key, seen: Sequence[_Seen]) -> None:
+    ways = _ways(key, seen)
+    if (part := ways.pop(Held.BYTES_OR_TEXT, None)) and ways:
+        raise InputError(
+            f"The ID column {quoted(key[0])} holds bytes in {_shown(part)}, but not in "
+            f"{_shown(next(iter(ways.values())))}. Export the files again with one type for it."
+        )
+
+
+def _common_type(key: _Key, seen: Sequence[_Seen]) -> ColumnType | None:
+    telling = _telling(key, seen)
     kinds = {each.table.declared[each.columns[key]]: each.part for each in reversed(telling)}
     if len(kinds) == 1:
         return next(iter(kinds))

@@ -21,7 +21,7 @@ from mpc.errors import InputError, printable, suggestion
 from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
 from providers.loading.sources.limits import rows_to_fetch
-from providers.loading.table import LONGEST_CELL, TOO_LONG, Row, Table, quoted
+from providers.loading.table import LONGEST_CELL, TOO_LONG, Held, Row, Table, quoted
 
 #: Anything else is text. None: `numeric` holds whole numbers too, so the values decide.
 _TYPES = {
@@ -40,7 +40,11 @@ _TYPES = {
 _TYPES_BY_OID = {psycopg.postgres.types[name].oid: kind for name, kind in _TYPES.items()}
 _MONEY = psycopg.postgres.types["money"].oid
 _LAST_SEMICOLON = re.compile(r";[;\s]*(--[^\n']*\s*|/\*[^']*\*/\s*)*$")
-_SETTINGS = "SET DateStyle = ISO; SET TimeZone = 'UTC'; SET extra_float_digits = 3"
+_HELD = {"float4": Held.FLOAT32, "float8": Held.FLOAT64, "bytea": Held.BYTES}
+_HELD_BY_OID = {psycopg.postgres.types[name].oid: held for name, held in _HELD.items()}
+_SETTINGS = (
+    "SET DateStyle = ISO; SET TimeZone = 'UTC'; SET extra_float_digits = 3; SET bytea_output = hex"
+)
 _TABLES = """
     SELECT n.nspname, c.relname, pg_table_is_visible(c.oid), c.reltuples
     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
@@ -92,6 +96,7 @@ def open_postgres(url: str, options: LoadOptions) -> Iterator[Table]:
                     done += len(batch)
 
         kinds = [_TYPES_BY_OID.get(column.type_code, ColumnType.TEXT) for column in columns]
+        held = [_HELD_BY_OID.get(column.type_code) for column in columns]
         try:
             yield Table(
                 [column.name for column in columns],
@@ -100,6 +105,7 @@ def open_postgres(url: str, options: LoadOptions) -> Iterator[Table]:
                 declared=dict(enumerate(kinds)),
                 has_nulls=True,
                 expected=lambda done: estimate if estimate >= done else None,
+                held={at: way for at, way in enumerate(held) if way},
                 time_zones=(zone,),
                 unread=unread,
             )
@@ -108,7 +114,7 @@ def open_postgres(url: str, options: LoadOptions) -> Iterator[Table]:
             cursor.close()
 
 
-def _bounded(query: sql.Composable, types: list[int], unread: set[int]) -> sql.Composable:
+def _bounded(query: sql.Composable, types: list[int], unread: set[int]) -> sql.Composed:
     """The same rows, without the values that would be dropped or refused for their length."""
     names = [f"c{at}" for at in range(len(types))]
     cells = []

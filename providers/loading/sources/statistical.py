@@ -27,7 +27,7 @@ from providers.loading.sources.formats import SAS_MARK, Format, joined, places_o
 from providers.loading.sources.limits import check_width
 from providers.loading.sources.statistical_dates import Clock, clock_of, day_zero
 from providers.loading.summary import Remarks
-from providers.loading.table import Row, Table, name_key, quoted, spell
+from providers.loading.table import Held, Row, Table, name_key, quoted, spell
 
 _READERS: dict[Format, Callable[..., Any]] = {
     Format.SPSS: partial(pyreadstat.read_sav, user_missing=True),
@@ -48,6 +48,7 @@ _TYPES = {
     "int16": ColumnType.INTEGER,
     "int32": ColumnType.INTEGER,
 }
+_HELD = {"float": Held.FLOAT32, "double": Held.FLOAT64}
 #: The formats that show a number with leading zeros: SPSS's N5, SAS's Z5 and Stata's %05.0f.
 _PADDED = re.compile(r"(?:N|Z|%0)(\d+)(?:\.0?)?f?")
 #: pyreadstat finds a piece by reading up to it, so pieces are as large as memory allows.
@@ -74,6 +75,10 @@ class _Variable:
         if self.clock:
             return self.clock.kind
         return ColumnType.TEXT if self.digits else _TYPES.get(self.storage)
+
+    @property
+    def held(self) -> Held | None:
+        return _HELD.get(self.storage) if self.kind is None else None
 
     def is_missing(self, value: Any) -> bool:
         return any(
@@ -162,6 +167,7 @@ def read_statistical(path: Path, kind: Format, options: LoadOptions, remarks: Re
         declared=dict(enumerate(kinds)),
         has_nulls=True,
         expected=lambda _: count,
+        held={at: way for at, variable in enumerate(variables) if (way := variable.held)},
         serial_zero=day_zero(kind),
         unread=unread,
     )

@@ -167,6 +167,7 @@ ONE = "SELECT 'a' AS id"
         ({"a": ONE + ", 1 AS n", "b": ONE + ", 'x' AS n"}, "integer in 'a' but text in 'b'"),
         ({"a": "id,x\n1,2\n", "b": "id,x\n1,2\n3\n"}, "In 'b': Line 3 has 1 cell"),
         ({"a": "id\n1\n", "README": "Our members"}, "In 'README': --id"),
+        ({"a": ONE, "b": "SELECT 'b'::BLOB AS id"}, "holds bytes in 'b', but not in 'a'"),
         ({"y=1/a": ONE, "b": ONE}, "key=value"),
         ({"y=1/y=2/a": ONE}, "same key"),
         ({"y=%E9/a": ONE}, "UTF-8"),
