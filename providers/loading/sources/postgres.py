@@ -21,7 +21,7 @@ from mpc.errors import InputError, printable, suggestion
 from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
 from providers.loading.sources.limits import rows_to_fetch
-from providers.loading.table import LONGEST_CELL, TOO_LONG, Held, Row, Table, quoted
+from providers.loading.table import LONGEST_CELL, LONGEST_LINE, TOO_LONG, Held, Row, Table, quoted
 
 #: Anything else is text. None: `numeric` holds whole numbers too, so the values decide.
 _TYPES = {
@@ -39,6 +39,7 @@ _TYPES = {
 }
 _TYPES_BY_OID = {psycopg.postgres.types[name].oid: kind for name, kind in _TYPES.items()}
 _MONEY = psycopg.postgres.types["money"].oid
+_SIZED = {psycopg.postgres.types[name].oid for name in ("text", "varchar", "bytea")}
 _LAST_SEMICOLON = re.compile(r";[;\s]*(--[^\n']*\s*|/\*[^']*\*/\s*)*$")
 _HELD = {"float4": Held.FLOAT32, "float8": Held.FLOAT64, "bytea": Held.BYTES}
 _HELD_BY_OID = {psycopg.postgres.types[name].oid: held for name, held in _HELD.items()}
@@ -119,23 +120,29 @@ def _bounded(query: sql.Composable, types: list[int], unread: set[int]) -> sql.C
     names = [f"c{at}" for at in range(len(types))]
     cells = []
     for at, (name, oid) in enumerate(zip(names, types, strict=True)):
+        # This is the type's own spelling, which a cast to text is not always, and "" for a null.
+        text = f"concat({name})"
         if at in unread:
             cells.append("''")
         elif oid == _MONEY:
             cells.append(f"concat({name}::numeric)")  # Its own spelling follows the locale.
         elif oid in _TYPES_BY_OID:
-            cells.append(f"concat({name})")
+            cells.append(text)
         else:
-            # concat gives the type's own spelling, which a cast to text does not always.
-            text = f"concat({name})"
-            fits = f"length({text}) <= {LONGEST_CELL} OR length(rtrim({text})) <= {LONGEST_CELL}"
-            # A null is "" by now, so a null is free to mean that the value is too long.
-            cells.append(f"CASE WHEN {fits} THEN left({text}, {LONGEST_CELL}) END")
+            # Some types know their size without being unpacked.
+            size = f"octet_length({name if oid in _SIZED else text})"
+            # A null is free to mean that the value is too long. char(n) is padded with spaces.
+            cells.append(
+                f"CASE WHEN coalesce({size}, 0) <= {LONGEST_CELL} THEN {text} "
+                f"WHEN {size} > {LONGEST_LINE} THEN NULL "
+                f"WHEN length(rtrim({text})) <= {LONGEST_CELL} THEN rtrim({text}) END"
+            )
     return sql.Composed(
         [
-            sql.SQL(f"SELECT {', '.join(cells)} FROM ("),
+            sql.SQL(f"SELECT {', '.join(cells)} FROM (SELECT * FROM ("),
             query,
-            sql.SQL(f"\n) AS source({', '.join(names)})"),
+            # OFFSET keeps a computed column from being computed at each mention.
+            sql.SQL(f"\n) AS source({', '.join(names)}) OFFSET 0) AS source"),
         ]
     )
 
