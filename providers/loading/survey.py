@@ -41,6 +41,7 @@ _BATCH_ROWS = 16_384
 _BATCH_CELLS = 200_000
 #: A piece ends early at this many characters, so that long rows do not fill the memory.
 _MOST_CHARACTERS = 1 << 24
+_SPOOLED = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 _ASCII_SPACES = "".join(filter(str.isascii, SPACES))
 #: A share of more people than this is taken from a sample of them.
 _SAMPLED_PEOPLE = 20_000
@@ -195,7 +196,7 @@ class Survey:
                 keys = (cell is not ABSENT for cell in cells[at])
                 self._bearers[at].add(piece, keys if self._table.keyed else values)
         self.kept += len(ids)
-        self._spool.write(json.dumps([ids, spellings, *columns]) + "\n")
+        self._spool.write(_SPOOLED([ids, spellings, *columns]) + "\n")
 
     def _share(self, at: int) -> Share:
         """Reads the rows again, which only a column that departs from the last load calls for."""
@@ -220,6 +221,8 @@ class Survey:
         """Trimmed, and in NFC."""
         together = "".join(cells)
         if together.isascii():
+            if not any(map(together.__contains__, _ASCII_SPACES)):
+                return list(cells)
             return list(map(str.strip, cells, repeat(_ASCII_SPACES)))
         try:
             together.encode()

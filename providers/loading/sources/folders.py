@@ -20,6 +20,7 @@ _LOGS = {
     ".hoodie": "a Hudi table",
     "_spark_metadata": "a Spark stream's output",
 }
+_ICEBERG = re.compile(r"(v\d+|\d{5,}-[\w-]+)(\.gz)?\.metadata\.json")
 _TRANSACTION = re.compile(r"(delete_)?delta_\d{7,}_\d{7,}(_\w+)?|base_\d{7,}(_v\d+)?")
 
 
@@ -67,7 +68,7 @@ def versioned_table(folder: Path) -> str | None:
             for log, kind in _LOGS.items():
                 if (place / log).is_dir():
                     return kind
-            if any((place / "metadata").glob("*.metadata.json*")):
+            if any(_ICEBERG.match(entry.name) for entry in (place / "metadata").glob("*.json*")):
                 return "an Iceberg table"
     return "a transactional Hive table" if _TRANSACTION.fullmatch(folder.name) else None
 

@@ -53,8 +53,9 @@ def find_records(path: Path, encoding: str, options: LoadOptions, remarks: Remar
         try:
             for found in stream.walk():
                 outline.add(found)
-                if outline.others + len(outline.lists) > MOST_COLUMNS:
-                    break
+                # Its keys are data, or it is a row that the reader of lines will refuse.
+                if (len(outline.lists) or outline.others) > MOST_COLUMNS:
+                    return None
         except InputError:
             # The reader of lines knows better where a broken first line ends.
             if outline.lists or options.table is not None or stream.line > begins + 1:

@@ -48,6 +48,13 @@ def read_parts(parts: Sequence[Part], open_file: Opener, scratch: Path, remarks:
     if not seen:
         raise EmptySourceError
     first = seen[0]
+    if len(seen) < len(parts) and not first.table.read_as.startswith(("text", "JSON")):
+        read = {each.part.path for each in seen}
+        remarks.warn(
+            f"Left out: {counted(len(parts) - len(seen), 'empty file')}, such as "
+            f"{_shown(next(part for part in parts if part.path not in read))}. Check that the "
+            "export and its copy are complete."
+        )
     names: dict[_Key, str] = {}
     for each in seen:
         _check_alike(first, each)

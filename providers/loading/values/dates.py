@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import partial
 
 from providers.loading.table import NATIVE, SERIAL_ZERO
@@ -172,40 +172,50 @@ def _value(
         moment = datetime(year, month, day, hour, minute, second, microsecond)
         if not parts["zone"]:
             return _spelt(moment, [*traits, UNZONED] if parts["hour"] else traits)
-        return _zoned(_placed(moment, parts), [*traits, ZONED], zones)
+        return _zoned(moment, _offset(moment, parts), [*traits, ZONED], zones)
     except (ValueError, OverflowError):
         return None
 
 
-def _placed(moment: datetime, parts: dict[str, str]) -> datetime:
+def _offset(moment: datetime, parts: dict[str, str]) -> timedelta | None:
     if parts["sign"]:
-        offset = timedelta(hours=int(parts["hours"]), minutes=int(parts["minutes"] or 0))
-        return moment.replace(tzinfo=timezone(offset if parts["sign"] == "+" else -offset))
+        minutes = 60 * int(parts["hours"]) + int(parts["minutes"] or 0)
+        if minutes >= 24 * 60:
+            raise ValueError(parts["zone"])
+        return timedelta(0, 60 * minutes if parts["sign"] == "+" else -60 * minutes)
     if not parts["region"]:
-        return moment.replace(tzinfo=UTC)
+        return None
     if (zone := zone_named(parts["region"])) is None:
-        raise ValueError(parts["region"])
+        raise ValueError(parts["zone"])
     # When the clocks go back an hour comes twice, and only a name such as EST tells which.
-    later = moment.replace(tzinfo=zone, fold=1)
-    return later if (later.tzname() or "").lower() == parts["season"] else later.replace(fold=0)
+    later = moment.replace(fold=1)
+    return zone.utcoffset(
+        later if (zone.tzname(later) or "").lower() == parts["season"] else moment
+    )
 
 
-def _zoned(moment: datetime, traits: list[str], zones: tuple[tzinfo, ...]) -> Value:
-    utc = moment.astimezone(UTC).replace(tzinfo=None)
-    if utc.time() == time():
-        return _spelt(utc, traits)
-    if not utc.microsecond and (zones or not moment.second):
-        for zone in (moment.tzinfo, *zones):
-            day, before = (each.astimezone(zone).date() for each in (moment, _just_before(utc)))
-            if day != before:
-                return Value(utc.isoformat(" "), (*traits, LOCAL_MIDNIGHT), day.isoformat())
-    is_round = not (utc.minute % 15 or utc.second or utc.microsecond or moment.utcoffset())
-    return _spelt(utc, [*traits, f"{_AT}{60 * utc.hour + utc.minute}" if is_round else _SCATTERED])
+def _zoned(
+    written: datetime, offset: timedelta | None, traits: list[str], zones: tuple[tzinfo, ...]
+) -> Value:
+    utc = written - offset if offset else written
+    is_round = not (utc.second or utc.minute % 15 or utc.microsecond)
+    # Until 1972 some zones were an odd number of seconds from UTC.
+    if (is_round or utc.year < 1973) and utc.time() != time():
+        day = written.date() if written.time() == time() else _day_begun(utc, zones)
+        if day:
+            return Value(utc.isoformat(" "), (*traits, LOCAL_MIDNIGHT), day.isoformat())
+    at = f"{_AT}{60 * utc.hour + utc.minute}" if is_round and not offset else _SCATTERED
+    return _spelt(utc, [*traits, at])
 
 
-def _just_before(utc: datetime) -> datetime:
+def _day_begun(utc: datetime, zones: tuple[tzinfo, ...]) -> date | None:
     """A day that begins with a change of the clocks may have no 00:00."""
-    return utc.replace(tzinfo=UTC) - timedelta(seconds=1)
+    moment = utc.replace(tzinfo=UTC)
+    for zone in zones:
+        day = moment.astimezone(zone).date()
+        if day != (moment - timedelta.resolution).astimezone(zone).date():
+            return day
+    return None
 
 
 def _spelt(moment: datetime, traits: list[str]) -> Value:

@@ -52,6 +52,7 @@ def test_sparks_folder(loader, folder):
     )
     assert loaded.content == ({"n": "integer"}, [("a", 1), ("b", 2)])
     assert (loaded.summary.read_as, loaded.warned) == ("3 files: Parquet", "")
+    assert "1 empty file, such as 'part-3.parquet'" in loader(folder({"part-3.parquet": ""})).warned
 
 
 @pytest.mark.parametrize("part", ["SELECT '{}' AS id", "id\n{}\n", '{{"id": "{}"}}'])
