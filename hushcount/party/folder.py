@@ -9,12 +9,14 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from hushcount.party.remnants import check_policy_is_there
 from mpc.errors import InputError, UnavailableError, blamed
 from mpc.parties.federation import Federation, Membership
 from mpc.parties.identity import Identity
 
 if TYPE_CHECKING:
     from mpc.crypto.workers import Workers
+    from mpc.query.dictionary import Dictionary
     from providers.policy import Policy
 
 Parsed = TypeVar("Parsed")
@@ -30,6 +32,7 @@ class Folder:
         self.next_key_path = self.path / "next-key.pem"
         self.federation_path = self.path / "federation.toml"
         self.policy_path = self.path / "provider.toml"
+        self.dictionary_path = self.path / "dictionary.toml"
         self.store_path = self.path / "store.duckdb"
         self.ledger_path = self.path / "ledger.sqlite"
         self.log_path = self.path / "audit.log"
@@ -37,6 +40,7 @@ class Folder:
         self.alignments_path = self.path / "alignments"
         #: An analyst's: the values that queries have found.
         self.found_path = self.path / "found"
+        self.history_path = self.path / "history"
 
     def card_path(self, name: str) -> Path:
         return self.path / f"{name}.card"
@@ -52,6 +56,7 @@ class Folder:
     def membership(self) -> Membership:
         identity = self.identity()
         if not self.federation_path.exists():
+            check_policy_is_there(self)
             raise InputError(
                 f"{identity.name} has not joined a federation. Run "
                 f"`hushcount join federation.toml --dir {self.path}`."
@@ -79,7 +84,17 @@ class Folder:
     def policy(self) -> Policy:
         from providers.policy import Policy
 
+        check_policy_is_there(self)
         return read(self.policy_path, Policy.parse, "Correct it, and run this again.")
+
+    def dictionary(self) -> Dictionary:
+        """Empty if nothing is published."""
+        from mpc.query.dictionary import Dictionary
+        from providers.publishing.document import parse
+
+        if not self.dictionary_path.exists():
+            return Dictionary()
+        return read(self.dictionary_path, parse, "Correct it, and run this again.")
 
     @contextmanager
     def workers(self) -> Iterator[Workers | None]:

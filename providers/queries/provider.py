@@ -33,17 +33,20 @@ from mpc.messages.codec import Description
 from mpc.parties.federation import Federation, Membership
 from mpc.privacy.noise import Cost
 from mpc.privacy.ring_map import RingMap
+from mpc.query.dictionary import Dictionary
 from mpc.query.plan import Plan
 from mpc.query.predicate import Predicate, check
 from mpc.query.tasks import AlignTask, TableTask, ValuesTask
 from mpc.wire import hushcount_pb2 as wire
 from providers.accounts.audit_log import AuditLog
 from providers.accounts.condition_text import in_words
-from providers.accounts.ledger import Charge, Ledger
+from providers.accounts.ledger import Charge, Ledger, is_ledgers_refusal
+from providers.accounts.logged_charges import window_facts
 from providers.accounts.metrics import Metrics
 from providers.accounts.spending import placement_of
 from providers.accounts.throttle import Throttle
 from providers.policy import Policy
+from providers.publishing.document import unserved
 from providers.queries.counting import Admission
 from providers.queries.pacing import allowance_in, opening_allowance, paced
 from providers.queries.read_turn import ReadTurn
@@ -87,6 +90,7 @@ class Provider:
     audit_log: AuditLog
     workers: Workers
     alignments: Alignments
+    dictionary: Dictionary = field(default_factory=Dictionary)
     metrics: Metrics = field(default_factory=Metrics)
 
     def __post_init__(self) -> None:
@@ -104,6 +108,8 @@ class Provider:
         self.loads.note_current(snapshot)
         if self.me.federation.same_people:
             self._digests[snapshot] = snapshot.people_digest
+        for warning in unserved(self.dictionary, self.policy.offered(snapshot.info)):
+            log.warning("%s", warning)
 
     def describe(self, analyst: str, hello: wire.Hello) -> Description:
         self._check_caller(analyst, hello)
@@ -112,7 +118,7 @@ class Provider:
         asked = self.ledger.asked(placement_of(info))
         amounts = [(float(cost.epsilon), float(cost.delta)) for cost in left.values]
         return Description(
-            self.policy.offered(info),
+            columns := self.policy.offered(info),
             x25519.path(),
             self.policy.terms(),
             RingMap(left.starts, amounts),
@@ -123,6 +129,7 @@ class Provider:
             load := self.loads.name(snapshot),
             tuple(self.alignments.held(load.hex())),
             pace_of(self.policy.timing, bool(info.text_key)),
+            self.dictionary.fitted(columns)[0],
         )
 
     def admit(self, analyst: str, request: wire.Open) -> tuple[Admission | TaskAdmission, Charge]:
@@ -206,6 +213,7 @@ class Provider:
             engine=plan.engine_name,
             route=route,
             window_start=f"{plan.window.start:016x}",
+            **window_facts(plan.window, placement_of(snapshot.info)),
             sample_rate=plan.window.share,
             noise=plan.noisy,
             epsilon=float(cost.epsilon),
@@ -238,7 +246,8 @@ class Provider:
         return wire.Bill(charged=codec.amount(spent), left=codec.amount(left))
 
     def turned_away(self, caller: str, query_id: bytes, error: HushcountError) -> None:
-        if self._refusals.allows(caller):
+        # An `asked` that the ledger turned down would otherwise be taken for a charge.
+        if is_ledgers_refusal(str(error)) or self._refusals.allows(caller):
             reason = printable(str(error), 1000)
             self._log_end("refused", query=query_id[:16].hex(), analyst=caller, reason=reason)
         else:
