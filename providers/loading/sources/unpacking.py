@@ -6,10 +6,10 @@ import bz2
 import gzip
 import io
 import lzma
+import secrets
 import shutil
 import sys
 import tarfile
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -43,27 +43,29 @@ def unpacked(path: Path, scratch: Path) -> Path:
     plain = path
     if not path.is_file():
         with path.open("rb") as pipe:
-            plain = _copy(pipe, scratch)
+            plain = _copy(pipe, scratch / "piped")
     for _ in range(_MOST_LAYERS + 1):
         with _explained(), ExitStack() as stack:
             if (content := _content(plain, stack)) is None:
                 return plain
-            inner = _copy(content, scratch)
+            inner = _copy(content, scratch / "unpacked")
         if plain != path:
             plain.unlink()
         plain = inner
     raise InputError(f"The file is packed more than {_MOST_LAYERS} times over. Unpack it first.")
 
 
-def _copy(content: _Stream, scratch: Path) -> Path:
-    with tempfile.NamedTemporaryFile(dir=scratch, prefix="unpacked", delete=False) as copy:
+def _copy(content: _Stream, target: Path) -> Path:
+    if target.exists():
+        target = target.with_suffix(f".{secrets.token_hex(8)}")
+    with target.open("xb") as copy:
         start = content.read(CHUNK)
         if format_of(start) is None:
             copy.writelines(text_chunks(content, start))
         else:
             copy.write(start)
             shutil.copyfileobj(content, copy, CHUNK)
-    return Path(copy.name)
+    return target
 
 
 def _content(path: Path, stack: ExitStack) -> _Stream | None:
