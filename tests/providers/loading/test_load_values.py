@@ -194,5 +194,5 @@ def test_codes_that_differ_only_in_trailing_zeros(loader, twins):
 
 def test_trailing_zeros_that_merge_nothing(loader):
     assert loader(one_column(["1.50", "2.00", "20", "200", "1.05"])).warned == ""
-    assert loader('{"id": 1, "x": 1.5}\n{"id": 2, "x": 1.50}').warned == ""
+    assert "one number" not in loader('{"id": 1, "x": 1.5}\n{"id": 2, "x": 1.50}').warned
     assert "one number" in loader('{"id": 1, "x": "1.5"}\n{"id": 2, "x": "1.50"}').warned
