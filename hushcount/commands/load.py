@@ -21,10 +21,11 @@ if TYPE_CHECKING:
 @with_load_options
 def load(
     source: Annotated[
-        str,
+        list[str],
         typer.Argument(
-            metavar="SOURCE",
-            help="A CSV, TSV, Excel, Parquet, JSON Lines or SQLite file, or a postgresql:// URL.",
+            metavar="SOURCE...",
+            help="A CSV, Excel, Parquet, JSON, SQLite, SPSS, Stata or SAS file; a folder or a list "
+            "of such files, of one shape; or a postgresql:// URL.",
         ),
     ],
     options: "LoadOptions",
@@ -51,7 +52,7 @@ def load(
             progress=progress,
             policy=folder.policy(),
         )
-    unrecorded = record_load(folder, source)
+    unrecorded = record_load(folder, *source)
     if as_json:
         emit_json(summary.to_dict())
     else:

@@ -7,6 +7,7 @@ a number of people: not even the population, which under `same_people` is the ta
 
 from __future__ import annotations
 
+import glob
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -110,7 +111,7 @@ def record_start(
     return warning
 
 
-def record_load(folder: Folder, source: str) -> list[str]:
+def record_load(folder: Folder, source: str, *others: str) -> list[str]:
     """This and the next two follow an act that cannot be undone, so they only return warnings."""
     from providers.store.reader import Store
 
@@ -118,7 +119,9 @@ def record_load(folder: Folder, source: str) -> list[str]:
         with closing(Store(folder.store_path)) as store:
             facts = load_facts(store.snapshot().info, folder.policy())
         # A database's URL may hold a password.
-        where = str(Path(source).absolute()) if Path(source).exists() else "a database"
+        is_local = Path(source).exists() or any(glob.iglob(source, recursive=True))  # noqa: PTH207
+        where = str(Path(source).absolute()) if is_local else "a database"
+        where += f" and {len(others):,} more" if others else ""
         record(folder, "loaded", "load", source=where, **facts)
 
     return _tried(write)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -34,7 +34,7 @@ Progress: TypeAlias = Callable[[str, int, int | None], None]
 
 
 def load(
-    source: str,
+    source: str | Sequence[str],
     target: Path,
     options: LoadOptions,
     *,
@@ -46,7 +46,7 @@ def load(
     progress: Progress | None = None,
     policy: Policy | None = None,
 ) -> Summary:
-    """Replaces the store at `target` with the table in `source`, a path or a database URL.
+    """Replaces the store at `target` with the table in `source`: paths, or a database URL.
 
     It keeps to how the old store's columns were read, and warns of a table beyond `policy`.
     Any failure is an `InputError`, and leaves the old store as it was.
