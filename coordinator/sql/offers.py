@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from coordinator.sql.conditions import Condition, bound, names, tests
-from coordinator.sql.sources import folded
+from coordinator.sql.sources import View, folded
 from coordinator.sql.terms import Column, Name, Term, column_of, names_in
 from mpc.errors import InputError, printable
 from mpc.query.predicate import Predicate, check, looks_like_id, no_such_column
@@ -17,9 +17,13 @@ from mpc.query.schema import Schema
 class Offers:
     """Finds the column that a name means: the one spelt the same, or else in another case."""
 
-    def __init__(self, schemas: Mapping[str, Schema], joined: Sequence[str]) -> None:
-        """A name with no provider before it belongs to one of the `joined`."""
+    def __init__(
+        self, schemas: Mapping[str, Schema], joined: Sequence[str], views: Iterable[View] = ()
+    ) -> None:
+        """A name with no provider before it belongs to one of the `joined`, and is among the
+        columns that its view keeps."""
         self._schemas, self._joined = schemas, joined
+        self._views = {view.provider: view for view in views}
         self._by_folded: dict[str, list[tuple[str, str]]] = {}
         for provider, schema in schemas.items():
             for column in schema:
@@ -28,6 +32,8 @@ class Offers:
     def matching(self, name: Name) -> list[tuple[str, str]]:
         alike = self._by_folded.get(folded(name.column), [])
         alike = [pair for pair in alike if pair[0] in self._asked(name)]
+        if not name.provider:
+            alike = [pair for pair in alike if self._view(pair[0]).keeps(name.column)]
         exact = {provider for provider, column in alike if column == name.column}
         return [pair for pair in alike if pair[1] == name.column or pair[0] not in exact]
 
@@ -52,6 +58,9 @@ class Offers:
             )
         if not found:
             asked = self._asked(name)
+            for provider, column in self._by_folded.get(folded(name.column), []):
+                if provider in asked:
+                    self._view(provider).require(column)
             offered = {c: kind for p in asked for c, kind in self._schemas[p].items()}
             hint = "" if name.provider else " If it is text, put it in single quotes."
             raise InputError(f"{', '.join(asked)}: {no_such_column(name.column, offered)}{hint}")
@@ -80,6 +89,9 @@ class Offers:
         with _about(provider):
             check(predicate, self._schemas[provider])
         return predicate
+
+    def _view(self, provider: str) -> View:
+        return self._views.get(provider, View(provider))
 
     def _asked(self, name: Name) -> Sequence[str]:
         return [name.provider] if name.provider else self._joined

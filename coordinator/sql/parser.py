@@ -27,7 +27,7 @@ from coordinator.sql.offers import Offers, require_own_columns, written_owners
 from coordinator.sql.operands import ItemReader
 from coordinator.sql.selection import Selection
 from coordinator.sql.settling import settled
-from coordinator.sql.sources import ListedTables, Tables, folded
+from coordinator.sql.sources import ListedTables, Tables, View, folded
 from coordinator.sql.splitting import split
 from coordinator.sql.study import Study
 from coordinator.sql.subqueries import WhereReader
@@ -65,6 +65,8 @@ class Query:
     idle_names: tuple[Name, ...]
     #: What a WITH selects. Those that are not offered stand for the ID.
     listed_names: tuple[Name, ...] = ()
+    #: What the FROM clause reads.
+    views: tuple[View, ...] = ()
 
     @property
     def is_single_count(self) -> bool:
@@ -120,7 +122,7 @@ class Query:
 
     def names_of_ids(self, schemas: Mapping[str, Schema]) -> dict[str, list[str]]:
         """By provider, the different names that stand for its ID."""
-        offers = Offers(schemas, self.joined)
+        offers = Offers(schemas, self.joined, self.views)
         found: dict[str, dict[str, str]] = {}
         for name in self._id_names(offers):
             # After a join, a name with no provider's is one that the join has given to some.
@@ -132,7 +134,7 @@ class Query:
         return (*self.id_names, *(n for n in self.listed_names if not offers.matching(n)))
 
     def _offers(self, schemas: Mapping[str, Schema]) -> Offers:
-        offers = Offers({name: schemas[name] for name in self.providers}, self.joined)
+        offers = Offers({name: schemas[name] for name in self.providers}, self.joined, self.views)
         for name in self._id_names(offers):
             offers.require_not_offered(name)
         for name in self.idle_names:
@@ -182,6 +184,7 @@ def _query(tree: syntax.Node, federation: Sequence[str]) -> Query:
         id_names=tuple(dict.fromkeys((*joins.keys, *reader.id_names, *items.id_names))),
         idle_names=tuple(dict.fromkeys(reader.selected)),
         listed_names=tuple(name for view in tables.views.values() for name in view.listed),
+        views=tuple(tables.read.values()) if isinstance(tables, ListedTables) else (),
     )
 
 

@@ -26,8 +26,11 @@ class View:
     listed: tuple[Name, ...] = ()
     is_distinct: bool = False
 
+    def keeps(self, column: str) -> bool:
+        return self.columns is None or folded(column) in self.columns
+
     def require(self, column: str) -> None:
-        if self.columns is not None and folded(column) not in self.columns:
+        if not self.keeps(column):
             raise InputError(
                 f"the WITH on {self.provider} does not select '{printable(column)}'. Add it there, "
                 "or select *."

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 from sqlglot import exp
 from sqlglot.dialects.dialect import Dialect
 from sqlglot.errors import ErrorLevel, ParseError
+from sqlglot.generator import Generator as AnyGenerator
 from sqlglot.parser import Parser as AnyParser
 
 from coordinator.sql.calls import plain_calls
@@ -32,6 +33,11 @@ class _Hushcount(Dialect):
         # Any other function stays as it was written: sqlglot would rewrite some.
         FUNCTIONS: ClassVar = {name: AnyParser.FUNCTIONS[name] for name in AGGREGATES}
         FUNCTION_PARSERS: ClassVar = {}
+
+    class Generator(AnyGenerator):
+        def intdiv_sql(self, expression: exp.IntDiv) -> str:
+            """sqlglot would write a cast."""
+            return self.binary(expression, "//")
 
 
 def read(text: str, providers: Collection[str]) -> Node:
@@ -69,15 +75,7 @@ def shown(node: Node) -> str:
     plain = node.copy()
     for name in plain.find_all(exp.Identifier):
         name.set("quoted", not WORD.fullmatch(name.name))
-    # sqlglot would write a cast.
-    plain = plain.transform(_with_slashes)
     return printable(plain.sql(_Hushcount(), unsupported_level=ErrorLevel.IGNORE), 80)
-
-
-def _with_slashes(node: Node) -> Node:
-    if not isinstance(node, exp.IntDiv):
-        return node
-    return exp.var(f"{shown(node.this)} // {shown(node.expression)}")
 
 
 def unwrapped(node: Node) -> Node:

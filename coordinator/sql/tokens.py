@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from itertools import pairwise
 from typing import ClassVar
 
 from sqlglot.errors import TokenError
@@ -71,6 +72,14 @@ def tokens_of(text: str, providers: Collection[str]) -> list[Token]:
     for token in tokens:
         # sqlglot takes some comments for instructions.
         token.comments = []
+    for number, word in pairwise(tokens):
+        # The rest of `1_000` or `10k` would be taken for an alias.
+        is_joined = number.token_type is TokenType.NUMBER and word.start == number.end + 1
+        if is_joined and word.token_type is TokenType.VAR:
+            raise InputError(
+                f"`{printable(number.text + word.text, 40)}` is not a number. Write one in plain "
+                "digits, as in 10000, with a space before any name."
+            )
     _mark_names(tokens, providers)
     return tokens
 

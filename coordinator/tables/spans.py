@@ -166,6 +166,8 @@ def _at(call: Call, end: float, otherwise: float) -> float:
         if not number_of(datetime.min) <= end <= number_of(datetime.max):
             return otherwise
         arguments[at] = Constant(_EPOCH + end * _MICROSECOND)
+    elif call.kind is ColumnType.INTEGER and int(end) not in INTEGERS:
+        return otherwise
     else:
         arguments[at] = Constant(int(end) if call.kind is ColumnType.INTEGER else float(end))
     value = value_of(Call(call.function, tuple(arguments)), {})

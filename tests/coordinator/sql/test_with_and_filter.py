@@ -23,6 +23,10 @@ COUNT = "SELECT COUNT(*) FROM"
             f"{OLD}, left AS (SELECT DISTINCT id, old.sex FROM old WHERE x = 1) {COUNT} left",
             f"{COUNT} a WHERE age > 60 AND x = 1",
         ),
+        (
+            f"WITH v AS (SELECT id FROM a WHERE age > 1) {COUNT} v JOIN b USING (id) WHERE x = 1",
+            f"SELECT COUNT(*) {AB} WHERE age > 1 AND b.x = 1",
+        ),
         (f"with A as (select t.* from a t where t.x = 1) {COUNT} a", f"{COUNT} a WHERE x = 1"),
         (
             f"SELECT COUNT(*) FILTER (WHERE age > 1 AND paid) {AB} WHERE b.x = 1",
@@ -39,6 +43,11 @@ def test_it_means_a_plainer_query(text, plain):
     ("text", "message"),
     [
         (f"{OLD} {COUNT} a", "never reads it"),
+        (f"WITH v AS (SELECT id FROM a) {COUNT} v JOIN b USING (id) WHERE age = 1", "not select"),
+        *[
+            (f"SELECT age / {number}, COUNT(*) FROM a GROUP BY 1", "is not a number")
+            for number in ("1_000", "1_0.5", "0x10", "10k")
+        ],
         (f"{OLD} {COUNT} old JOIN a USING (id)", "joined twice"),
         (f"{OLD} {COUNT} olde", "Did you mean 'old'"),
         (f"{OLD}, old AS (SELECT * FROM b) {COUNT} old", "twice"),

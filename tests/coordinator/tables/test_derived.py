@@ -151,3 +151,9 @@ def test_no_value_within_the_ranges_falls_outside_the_keys_or_the_span(scale):
             low, high = known.span(tree)
             assert all(low <= number_of(each) <= high for each in met), text
     assert with_keys > 50
+
+
+def test_an_end_past_64_bits_is_unknown_and_no_error():
+    study = study_of("SUM(ROUND(ABS(free), -1))", "free >= -9223372036854775808 AND free < 0")
+    with pytest.raises(InputError, match="range"):
+        grid_of(study.measures[0], study, Bounds(), 1e9, 0)
