@@ -168,7 +168,7 @@ def test_any_keyword_may_name_a_provider_or_a_column():
         ("census.age = 1 000", "syntax error"),
         ("census.age * > 1", "syntax error"),
         ("census.age + NOT census.alive", "syntax error"),
-        ("census.age = 0x10", "not supported"),
+        ("census.age = 0x10", "not a number"),
         ("census.age = 1e", "as a number"),
         ("census.age ^ 2 > 2", "not supported"),
         ("md5(tax.income) = 'x'", "functions"),
