@@ -14,10 +14,11 @@ from mpc.parties import documents
 from mpc.parties.address import Address
 from mpc.parties.documents import take
 from mpc.parties.identity import Certificate, Identity, checked_name, spaced
-from mpc.parties.ids import IdRule
+from mpc.parties.ids import IdRule, check_examples
 
 CARD_FORMAT = 1
-FEDERATION_FORMAT = 1
+#: Format 2 adds `id_like` and the rule `hex`. A file with neither is written as format 1.
+FEDERATION_FORMAT = 2
 SALT_BYTES = 32
 MAX_POPULATION = 10**12
 
@@ -71,6 +72,8 @@ class Federation:
     same_people: bool
     id_rule: IdRule
     parties: tuple[Party, ...]
+    #: Made-up IDs of the agreed form, against which each provider checks its own.
+    id_like: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.salt) != SALT_BYTES:
@@ -90,6 +93,7 @@ class Federation:
                 )
         if not self.providers:
             raise InputError("a federation needs at least one provider's card")
+        check_examples(self.id_rule, self.id_like)
 
     @classmethod
     def parse(cls, data: bytes) -> Federation:
@@ -103,25 +107,38 @@ class Federation:
         entries = take(fields, "party", list)
         if not all(isinstance(entry, dict) for entry in entries):
             raise InputError("each party must be a [[party]] table")
+        examples = take(fields, "id_like", list) if "id_like" in fields else []
+        if not all(isinstance(example, str) for example in examples):
+            raise InputError("each example under id_like must be in quotes")
         federation = cls(
             salt,
             take(fields, "population", int),
             take(fields, "same_people", bool),
             id_rule_named(take(fields, "id_rule", str)),
             tuple(map(Party._from_fields, entries)),
+            tuple(examples),
         )
-        documents.refuse_rest(fields, ("salt", "population", "same_people", "id_rule", "party"))
+        known = ("salt", "population", "same_people", "id_rule", "id_like", "party")
+        documents.refuse_rest(fields, known)
         return federation
+
+    @property
+    def format(self) -> int:
+        """The oldest that can hold it, so that nobody must upgrade without need."""
+        return FEDERATION_FORMAT if self.id_like or self.id_rule is IdRule.HEX else 1
 
     def dump(self) -> bytes:
         head = (
             "# A hushcount federation. It is public, and every party must join the same one.\n"
-            f"format = {FEDERATION_FORMAT}\n"
+            f"format = {self.format}\n"
             f'salt = "{self.salt.hex()}"\n'
             f"population = {self.population}\n"
             f"same_people = {str(self.same_people).lower()}\n"
             f'id_rule = "{self.id_rule}"\n'
         )
+        if self.id_like:
+            # JSON's strings are TOML's too, where every character is printable.
+            head += f"id_like = {json.dumps(self.id_like, ensure_ascii=False)}\n"
         return "".join([head, *(f"\n[[party]]\n{p._fields()}" for p in self.parties)]).encode()
 
     @cached_property
@@ -139,6 +156,8 @@ class Federation:
             (p.name, str(p.address or ""), p.certificate.der.hex()) for p in self.parties
         )
         facts = [self.salt.hex(), self.population, self.same_people, self.id_rule.value, parties]
+        if self.id_like:
+            facts.append(sorted(set(self.id_like)))
         return hashlib.sha256(json.dumps(["hushcount federation 1", *facts]).encode()).digest()
 
     @property

@@ -12,7 +12,7 @@ import unicodedata
 from collections.abc import Sequence
 from enum import StrEnum
 
-from mpc.errors import InputError
+from mpc.errors import InputError, printable
 
 
 class IdRule(StrEnum):
@@ -21,6 +21,7 @@ class IdRule(StrEnum):
     DIGITS = "digits"
     EMAIL = "email"
     PHONE = "phone"
+    HEX = "hex"
 
 
 class UnfitIdError(InputError):
@@ -37,6 +38,11 @@ SPACES = (
 JOINER = "\x1f"
 _ESCAPE = "\x1b"
 
+#: Stands between those parts in an example.
+EXAMPLE_JOINER = "|"
+MOST_EXAMPLES = 32
+LONGEST_EXAMPLE = 200
+
 _ASCII_FORMS = {
     **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},
     **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), ord("-")),
@@ -48,6 +54,7 @@ _DECIMAL = re.compile(r"([0-9]+)[.,]([0-9]{1,2})")
 _PHONE = re.compile(r"(?:tel: *)?(\(? *\+)?[0-9 ()./-]+", re.IGNORECASE)
 _ADDRESS = re.compile(r"(?:mailto:)?([^\s@<>,;:]+)@([^\s@<>,;:()'\"]*[^\s@<>,;:()'\".])\.?")
 _NAMED_ADDRESS = re.compile(r"[^<>@]*<([^<>]+)>")
+_HEX = re.compile(r"\{?(?:0x|\\x|urn:uuid:)?([0-9a-f-]*)\}?", re.IGNORECASE | re.ASCII)
 
 # Calling codes are prefix-free: 1 and 7, these of two digits, and otherwise three digits.
 _CALLING_CODE = re.compile(
@@ -70,8 +77,12 @@ def normalise(rule: IdRule, value: str, calling_code: str | None = None) -> str:
     if rule is IdRule.EMAIL:
         return _email(text)
     text = _in_ascii(text)
+    if rule is IdRule.HEX and (written := _HEX.fullmatch(text)):
+        return written[1].replace("-", "").lower()
     if not any(map(str.isdigit, text)):
         return ""
+    if rule is IdRule.HEX:
+        raise UnfitIdError("it holds more than hex digits, dashes and braces")
     return _digits(text) if rule is IdRule.DIGITS else _phone(text, calling_code)
 
 
@@ -85,6 +96,35 @@ def joined(parts: Sequence[str]) -> str:
     return JOINER.join(
         part.replace(_ESCAPE, _ESCAPE * 2).replace(JOINER, _ESCAPE + JOINER) for part in parts
     )
+
+
+def example_parts(example: str) -> list[str]:
+    return [part.strip(SPACES) for part in example.split(EXAMPLE_JOINER)]
+
+
+def check_examples(rule: IdRule, examples: Sequence[str]) -> None:
+    """Raises unless each could be an ID under the rule, and all have as many parts."""
+    if len(examples) > MOST_EXAMPLES:
+        raise InputError(f"there may be at most {MOST_EXAMPLES} examples of an ID")
+    for example in examples:
+        named = f"the example ID '{printable(example, 60)}'"
+        if len(example) > LONGEST_EXAMPLE or not example.isprintable():
+            raise InputError(f"{named} must be at most {LONGEST_EXAMPLE} visible characters")
+        parts = example_parts(example)
+        if not all(parts):
+            raise InputError(f"{named} is blank, or has a blank part")
+        if len(parts) != len(example_parts(examples[0])):
+            raise InputError(
+                f"{named} has another number of parts than '{examples[0]}'. "
+                f"A {EXAMPLE_JOINER} goes between the columns of an ID"
+            )
+        try:
+            if not all(normalise(rule, part) for part in parts):
+                raise UnfitIdError("it holds nothing that the rule can use")
+        except UnfitIdError as error:
+            raise InputError(
+                f"{named} does not fit the ID rule '{rule}': {error}. Change --id-like or --id-rule"
+            ) from None
 
 
 def is_calling_code(text: str) -> bool:

@@ -110,13 +110,15 @@ def test_the_digest_follows_the_meaning_of_the_file(make_site):
         {"population": 10},
         {"same_people": True},
         {"id_rule": IdRule.DIGITS},
+        {"id_like": ("P1",)},
+        {"id_like": ("P1", "Q1")},
         {"parties": tuple(others)},
         {"parties": (replace(first, address=Address("::1", 9)), *others)},
     ]
     digests = {replace(federation, **change).digest for change in [{}, *changes]}
     assert len(digests) == 1 + len(changes)
     with pytest.raises(InputError, match="upgrade hushcount"):
-        Federation.parse(text.replace("format = 1", "format = 2").encode())
+        Federation.parse(text.replace("format = 1", "format = 3").encode())
     with pytest.raises(InputError, match="two parties are named a"):
         replace(federation, parties=(first, first))
 

@@ -27,6 +27,18 @@ SPELLINGS = {
         "0": ["0", "000"],
         "": ["", "n/a", "-"],
     },
+    IdRule.HEX: {
+        "00c0ffee000040008000000000000abc": [
+            "00c0ffee-0000-4000-8000-000000000abc",
+            "{00C0FFEE-0000-4000-8000-000000000ABC}",
+            "urn:uuid:00c0ffee\u20100000-4000-8000-000000000abc",
+            "0x00C0FFEE000040008000000000000ABC",
+            "\\x00c0ffee000040008000000000000abc",
+        ],
+        "beef": ["BEEF", "0Xbeef"],
+        "007": ["007"],
+        "": ["", "NULL", "n/a", "-", "0x", "{}"],
+    },
     IdRule.EMAIL: {
         "ann.lee+x@example.org": [
             "Ann.Lee+x@Example.ORG",
@@ -67,6 +79,7 @@ def test_each_spelling(rule):
     ("rule", "values"),
     [
         (IdRule.DIGITS, ["A123", "123X", "1.23E+11", "12.5", "-5", "1²", "12;13"]),
+        (IdRule.HEX, ["12g4", "1.5", "0x0x12", "120x34", "ab12 cd34", "q83vEjRW+w=="]),
         (IdRule.EMAIL, ["a@b.org; c@d.org", "a@@b.org", "@b.org", "a@", "a b@c.org", "a@xn--é"]),
         (
             IdRule.PHONE,
