@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hushcount.commands.flags import Dir, Json
+from hushcount.commands.id_flags import AcceptIds, IdBytes
 from hushcount.commands.load_flags import with_load_options
 from hushcount.output.terminal import emit_json, note, progress_bar, say, table
 from mpc.errors import printable
@@ -30,6 +31,8 @@ def load(
     options: "LoadOptions",
     directory: Dir = Path(),
     as_json: Json = False,
+    accept_ids: AcceptIds = False,
+    id_bytes: IdBytes = None,
 ) -> None:
     """Load this provider's table. It replaces the old data whole, or not at all."""
     from hushcount.party.folder import Folder
@@ -49,11 +52,14 @@ def load(
             workers=workers,
             progress=progress,
             policy=folder.policy(),
+            id_like=federation.id_like,
+            accept_ids=accept_ids,
+            id_bytes=id_bytes,
         )
     if as_json:
         emit_json(summary.to_dict())
     else:
-        say(describe(summary))
+        say(describe(summary, checked=bool(federation.id_like)))
     for warning in summary.warnings:
         note(f"warning: {warning}")
 
@@ -80,7 +86,8 @@ def _tidy_on_termination() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def describe(summary: "Summary") -> str:
+def describe(summary: "Summary", *, checked: bool = False) -> str:
+    """`checked`: whether the federation has examples of an ID."""
     facts = [
         ("rows", f"{summary.rows:,}"),
         ("people", f"{summary.people:,}"),
@@ -101,10 +108,15 @@ def describe(summary: "Summary") -> str:
         sections.append(table([("column", "type", "read as missing"), *rows]))
     if summary.id_shapes:
         shapes = [(shape, f"{count:,}") for shape, count in summary.id_shapes.items()]
+        advice = (
+            "They were checked against the federation's examples."
+            if checked
+            else "Compare the shapes with the other providers'."
+        )
         sections.append(
             f"{table([('ID shape', 'rows'), *shapes])}\n"
             f"9 is a digit, and A or a is a letter. IDs that begin with 0: "
-            f"{summary.leading_zeros:,}.\nCompare the shapes with the other providers'."
+            f"{summary.leading_zeros:,}.\n{advice}"
         )
     return "\n\n".join(sections)
 

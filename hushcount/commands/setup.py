@@ -1,11 +1,13 @@
 """`init`, `federate`, `join` and `rekey`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hushcount.commands.flags import ID_RULE_HELP, Dir
+from hushcount.commands.id_flags import IdLike
 from hushcount.output.terminal import note, say, table
 from mpc.errors import InputError
 
@@ -77,6 +79,10 @@ def federate(
     id_rule: Annotated[
         str | None, typer.Option(metavar="RULE", help=ID_RULE_HELP, show_default="text")
     ] = None,
+    id_like: IdLike = None,
+    no_id_like: Annotated[
+        bool, typer.Option("--no-id-like", help="Remove the file's examples of an ID.")
+    ] = False,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -102,6 +108,8 @@ def federate(
     from hushcount.party.folder import write
     from mpc.parties.federation import id_rule_named
 
+    if id_like and no_id_like:
+        raise InputError("give either --id-like or --no-id-like, not both.")
     output = output or update or Path("federation.toml")
     parties = [enrolment.read_card(card) for card in cards or ()]
     source = update or (output if output.exists() else None)
@@ -116,10 +124,19 @@ def federate(
         population=population,
         same_people=same_people,
         id_rule=None if id_rule is None else id_rule_named(id_rule),
+        id_like=() if no_id_like else id_like or None,
     )
     write(output, federation.dump())
     say(f"Wrote {output}" + (f", keeping the salt of {source}" if source else ""))
     say(_fingerprints(federation))
+    if earlier and (gone := [each for each in earlier.id_like if each not in federation.id_like]):
+        note(f"No longer among the examples: {_listed(gone)}.")
+    if id_like:
+        note("The examples are public, so none may be a real person's ID.")
+    elif not earlier and len(federation.providers) > 1:
+        note("With --id-like and a made-up ID, each `load` would check that its IDs can match.")
+    if earlier and earlier.format < federation.format:
+        note("The file now has format 2, so a party whose release cannot read that must upgrade.")
     if not federation.analysts:
         note("There is no analyst's card in it, so nobody can ask a question yet.")
     note(f"Next: every party runs `hushcount join {output}`.")
@@ -137,7 +154,13 @@ def join(
     say(_fingerprints(federation))
     for change in changes:
         note(change)
+    for doubt in enrolment.doubts_about_ids(Folder(directory), federation):
+        note(f"warning: {doubt}")
     note("Joined. Compare these fingerprints with each party, by a channel that you trust.")
+
+
+def _listed(examples: Sequence[str]) -> str:
+    return ", ".join(f"'{example}'" for example in examples)
 
 
 def _fingerprints(federation: "Federation") -> str:
@@ -146,7 +169,8 @@ def _fingerprints(federation: "Federation") -> str:
         (party.name, party.role, str(party.address or ""), party.certificate.fingerprint)
         for party in federation.parties
     ]
+    like = f", IDs like {_listed(federation.id_like)}" if federation.id_like else ""
     return (
-        f"Population {federation.population:,}, {people}, ID rule {federation.id_rule}\n"
+        f"Population {federation.population:,}, {people}, ID rule {federation.id_rule}{like}\n"
         + table([*rows, ("(this file)", "", "", federation.fingerprint)])
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hushcount.commands.flags import ID_RULE_HELP
+from hushcount.commands.id_flags import AcceptIds, IdBytes, IdLike
 from hushcount.commands.load_flags import with_load_options
 from hushcount.output.terminal import note, progress_bar, say
 from mpc.errors import InputError, printable
@@ -26,6 +27,9 @@ def sandbox(
     id_rule: Annotated[
         str | None, typer.Option(metavar="RULE", help=ID_RULE_HELP, show_default="text")
     ] = None,
+    id_like: IdLike = None,
+    accept_ids: AcceptIds = False,
+    id_bytes: IdBytes = None,
     budget: Annotated[
         float | None,
         typer.Option(
@@ -41,6 +45,7 @@ def sandbox(
     """Run a federation over your own files on this machine, until Ctrl-C."""
     from hushcount.party.lifetime import Lifetime, interrupt_on_sigterm
     from hushcount.trial.daemons import running
+    from hushcount.trial.overlaps import overlaps
     from hushcount.trial.sandbox import prepare
     from mpc.parties.federation import id_rule_named
 
@@ -60,11 +65,22 @@ def sandbox(
             _sources(tables),
             options,
             id_rule=None if id_rule is None else id_rule_named(id_rule),
+            id_like=id_like or None,
+            accept_ids=accept_ids,
+            id_bytes=id_bytes,
             budget=budget,
             allow_exact=allow_exact,
             progress=lambda *step: progress(*step),
             loaded=loaded,
         )
+    stores = {name: folder.store_path for name, folder in made.providers.items()}
+    if made.federation.same_people and len(stores) > 2:
+        note(f"Each pair of tables shares all {made.federation.population:,} people")
+    else:
+        for overlap in overlaps(stores, made.federation.id_rule):
+            note(str(overlap))
+            if overlap.warning:
+                note(f"  warning: {overlap.warning}")
     lifetime = Lifetime()
     with running(list(made.providers.values())) as daemons:
         people = (

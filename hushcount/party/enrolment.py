@@ -66,8 +66,10 @@ def federate(
     population: int | None = None,
     same_people: bool | None = None,
     id_rule: IdRule | None = None,
+    id_like: Sequence[str] | None = None,
 ) -> Federation:
     """A federation of these parties. The salt, and whatever is not given, come from `earlier`."""
+    examples = tuple(dict.fromkeys(example.strip() for example in id_like or ()))
     if earlier:
         return Federation(
             earlier.salt,
@@ -75,14 +77,15 @@ def federate(
             earlier.same_people if same_people is None else same_people,
             id_rule or earlier.id_rule,
             tuple(parties),
+            earlier.id_like if id_like is None else examples,
         )
     if population is None:
         raise InputError(
             "a new federation needs --population: a public number of people, at least as large "
             "as any provider's table."
         )
-    salt = os.urandom(SALT_BYTES)
-    return Federation(salt, population, bool(same_people), id_rule or IdRule.TEXT, tuple(parties))
+    salt, rule = os.urandom(SALT_BYTES), id_rule or IdRule.TEXT
+    return Federation(salt, population, bool(same_people), rule, tuple(parties), examples)
 
 
 def amended(earlier: Federation, cards: Sequence[Party], removed: Sequence[str]) -> list[Party]:
@@ -123,6 +126,15 @@ def join(folder: Folder, federation: Federation) -> list[str]:
     return notes
 
 
+def doubts_about_ids(folder: Folder, federation: Federation) -> list[str]:
+    """Why the data that is loaded may not match the other providers'. For the operator alone."""
+    if not folder.store_path.is_file():
+        return []
+    from providers.loading.ids.reloads import doubts_about
+
+    return doubts_about(folder.store_path, federation)
+
+
 def read_federation(path: Path) -> Federation:
     return read(path, Federation.parse, "Name a file that `hushcount federate` wrote.")
 
@@ -158,6 +170,8 @@ def _changes(folder: Folder, federation: Federation, party: Party) -> list[str]:
     notes += [f"New key or address: {n}." for n in after if before.get(n, after[n]) != after[n]]
     if (earlier.population, earlier.same_people) != (federation.population, federation.same_people):
         notes.append("The population or same_people has changed.")
+    if set(earlier.id_like) != set(federation.id_like):
+        notes.append("The examples of an ID have changed.")
     if party.address:
         if (earlier.salt, earlier.id_rule) != (federation.salt, federation.id_rule):
             notes.append(

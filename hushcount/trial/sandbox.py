@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -42,6 +42,9 @@ def prepare(
     options: LoadOptions,
     *,
     id_rule: IdRule | None = None,
+    id_like: Sequence[str] | None = None,
+    accept_ids: bool = False,
+    id_bytes: str | None = None,
     budget: float | None = None,
     allow_exact: bool = False,
     progress: Callable[[str, int, int | None], None] | None = None,
@@ -68,7 +71,10 @@ def prepare(
         for (name, folder), address in zip(folders.items(), free_addresses(wanted), strict=True)
     ]
     parties.append(enrolment.init(analyst, ANALYST, None))
-    draft = enrolment.federate(parties, earlier, population=1, id_rule=id_rule)
+    # Like its tables, a sandbox's examples are those of this run.
+    draft = enrolment.federate(
+        parties, earlier, population=1, id_rule=id_rule, id_like=id_like or ()
+    )
     summaries = {}
     for name, source in sources.items():
         policy = folders[name].policy()
@@ -81,6 +87,9 @@ def prepare(
                 id_rule=draft.id_rule,
                 progress=progress,
                 policy=policy,
+                id_like=draft.id_like,
+                accept_ids=accept_ids,
+                id_bytes=id_bytes,
             )
         except InputError as error:
             raise InputError(f"{name}: {error}") from None

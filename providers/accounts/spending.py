@@ -1,8 +1,8 @@
 """The sum of a ledger's charges at each position, for each analyst and for everyone.
 
-A position means a person only under one *placement*: a salt, an ID rule, the ID's columns and a
-calling code. When that changes people move, and anyone may have been where the most was spent. So
-the peak of every other placement counts against everybody.
+A position means a person only under one *placement*: a salt, an ID rule, the ID's columns, their
+spelling and a calling code. When that changes people move, and anyone may have been where the most
+was spent. So the peak of every other placement counts against everybody.
 """
 
 from __future__ import annotations
@@ -18,7 +18,11 @@ from providers.store.layout import StoreInfo
 
 
 def placement_of(info: StoreInfo) -> str:
-    return json.dumps([info.placement, info.calling_code, *map(str.casefold, info.id_columns)])
+    facts: list[object] = [info.placement, info.calling_code, *map(str.casefold, info.id_columns)]
+    if not info.stands_as_first_spelt:
+        as_text = [info.id_bytes.get(name) == "text" for name in info.id_columns]
+        facts.append({"spelling": info.spelling, "bytes as text": as_text})
+    return json.dumps(facts)
 
 
 class Spending:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
@@ -18,6 +19,8 @@ from mpc.parties.ids import IdRule
 from mpc.query.schema import ColumnType
 from providers.loading.earlier import read_earlier
 from providers.loading.ids.hashing import hash_batches
+from providers.loading.ids.reloads import are_unmoved, compare
+from providers.loading.ids.spelling import spellers_of
 from providers.loading.names import remark_on_changes
 from providers.loading.options import LoadOptions
 from providers.loading.scratch import publish, scratch_beside
@@ -27,7 +30,7 @@ from providers.loading.survey import Batch, Survey
 from providers.loading.timing import Spread, remark_on_timing
 from providers.loading.writer import Census, Writer
 from providers.policy import Policy
-from providers.store.layout import StoreInfo, placement
+from providers.store.layout import SPELLING, StoreInfo, placement
 
 #: The phase, the rows done, and the rows in all where that is known.
 Progress: TypeAlias = Callable[[str, int, int | None], None]
@@ -45,10 +48,14 @@ def load(
     workers: Workers | None = None,
     progress: Progress | None = None,
     policy: Policy | None = None,
+    id_like: Sequence[str] = (),
+    accept_ids: bool = False,
+    id_bytes: str | None = None,
 ) -> Summary:
     """Replaces the store at `target` with the table in `source`, a path or a database URL.
 
     It keeps to how the old store's columns were read, and warns of a table beyond `policy`.
+    It refuses IDs that are mostly unlike the examples in `id_like`, unless `accept_ids`.
     Any failure is an `InputError`, and leaves the old store as it was.
     """
     report = progress or (lambda *_: None)
@@ -60,9 +67,13 @@ def load(
         scratch_beside(target) as scratch,
         tempfile.TemporaryFile("w+", encoding="ascii", dir=scratch) as spool,
     ):
-        earlier = None if options.afresh else read_earlier(target, remarks)
+        old = read_earlier(target, Remarks() if options.afresh else remarks)
+        earlier = None if options.afresh else old
         with open_source(source, options, scratch, earlier, remarks) as table:
             survey = Survey(table, options, id_rule, spool, remarks, earlier, allowed)
+            spellers = spellers_of(table, id_rule, options, id_bytes, earlier, scratch, remarks)
+            watch = old is not None and old.stands_as_first_spelt
+            survey.people.prepare(spellers, id_like, accept=accept_ids, watch=watch)
             survey.read(partial(report, "Reading"))
         _check_not_empty(survey, options, target, remarks)
         columns = {column.name: column.kind for column in survey.columns}
@@ -85,12 +96,18 @@ def load(
                 encoding=table.encoding,
                 encoding_stated=table.encoding_stated,
                 population=population,
+                spelling=SPELLING,
+                id_bytes={s.name: s.bytes_as for s in spellers if s.bytes_as and survey.kept},
             )
+            unmoved = are_unmoved(old, info, survey.people, remarks, accept=accept_ids)
+            info = replace(info, unmoved=unmoved)
             writer.finish(
                 info, lambda share: report("Sorting", int(share * survey.kept), survey.kept)
             )
             spread = Spread.of(writer, population or census.people) if policy else None
         report("Sorting", survey.kept, survey.kept)
+        if old:
+            compare(target, built, id_rule, remarks)
         publish(built, target)
     _remark_on(census, survey.kept, id_rule, remarks)
     offered = (policy or Policy()).offered(info)

@@ -17,13 +17,7 @@ from mpc.query.schema import ColumnType
 from providers.loading.duck import connect
 from providers.loading.ids.hashing import WORDS
 from providers.store.digests import digests_of
-from providers.store.layout import (
-    POINT_COLUMNS,
-    SQL_TYPES,
-    STORE_FORMAT,
-    StoreInfo,
-    digest_of_people,
-)
+from providers.store.layout import POINT_COLUMNS, SQL_TYPES, StoreInfo, digest_of_people
 
 _TICK_SECONDS = 0.2
 _DIGEST_ROWS = 1 << 18
@@ -95,7 +89,7 @@ class Writer:
         )
         self._db.execute(
             "INSERT INTO meta VALUES ('format', ?), ('info', ?)",
-            [str(STORE_FORMAT), info.to_json()],
+            [str(info.format), info.to_json()],
         )
         # Closing would checkpoint too, but would keep quiet about a full disk.
         self._db.execute("CHECKPOINT")

@@ -14,6 +14,9 @@ person's value could otherwise decide how long a query takes.
 Format 2 adds the fields of `StoreInfo` that follow `calling_code`. With `text_key`, the data
 columns go on with a BIGINT of `digests` for each text column, in order. A store of format 1 is read
 as it is, with those fields' defaults.
+
+Format 3 adds the fields from `spelling` on. They tell the ledger where people stand, so a release
+that would overlook them must refuse the store. One whose people are `unmoved` is still format 2.
 """
 
 from __future__ import annotations
@@ -29,7 +32,11 @@ from mpc.crypto.points import Points
 from mpc.parties.ids import IdRule
 from mpc.query.schema import ColumnType
 
-STORE_FORMAT = 2
+STORE_FORMAT = 3
+
+#: How sources' values become IDs. 1 took each as its source printed it. 2 has one spelling for a
+#: whole number, for bytes and for a date.
+SPELLING = 2
 
 POINT_COLUMNS = ("p0", "p1", "p2", "p3")
 
@@ -111,6 +118,20 @@ class StoreInfo:
     population: int | None = None
     #: In hex. Without it, the store has no digests of its texts.
     text_key: str = field(default="", repr=False)
+    spelling: int = 1
+    #: Whether it follows a store of spelling 1, and no load since has spelt anybody otherwise.
+    unmoved: bool = False
+    #: For each ID column that holds bytes, whether they were read as "hex" or as "text".
+    id_bytes: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def stands_as_first_spelt(self) -> bool:
+        """Whether everybody is where spelling 1 would put them."""
+        return self.spelling == 1 or self.unmoved
+
+    @property
+    def format(self) -> int:
+        return 2 if self.stands_as_first_spelt else STORE_FORMAT
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -138,4 +159,7 @@ class StoreInfo:
             encoding_stated=bool(raw.get("encoding_stated")),
             population=int(raw.get("population") or 0) or None,
             text_key=bytes.fromhex(raw.get("text_key", "")).hex(),
+            spelling=int(raw.get("spelling", 1)),
+            unmoved=bool(raw.get("unmoved")),
+            id_bytes={name: str(way) for name, way in dict(raw.get("id_bytes", {})).items()},
         )

@@ -1,1 +1,1 @@
-"""The ID columns: their spelling, their shapes, and hashing them."""
+"""The ID columns: one spelling for every source, the checks that they will match, and hashing."""
