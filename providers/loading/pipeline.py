@@ -18,7 +18,7 @@ from mpc.errors import InputError, printable
 from mpc.parties.ids import IdRule
 from mpc.query.schema import ColumnType
 from providers.loading.earlier import read_earlier
-from providers.loading.ids.hashing import hash_batches
+from providers.loading.ids.hashing import Hasher
 from providers.loading.ids.reloads import are_unmoved, compare
 from providers.loading.ids.spelling import spellers_of
 from providers.loading.names import remark_on_changes
@@ -66,6 +66,7 @@ def load(
         _explained(target),
         scratch_beside(target) as scratch,
         tempfile.TemporaryFile("w+", encoding="ascii", dir=scratch) as spool,
+        Hasher(salt, scratch, workers) as hasher,
     ):
         old = read_earlier(target, Remarks() if options.afresh else remarks)
         earlier = None if options.afresh else old
@@ -73,13 +74,13 @@ def load(
             survey = Survey(table, options, id_rule, spool, remarks, earlier, allowed)
             spellers = spellers_of(table, id_rule, options, id_bytes, earlier, scratch, remarks)
             watch = old is not None and old.stands_as_first_spelt
-            survey.people.prepare(spellers, id_like, accept=accept_ids, watch=watch)
+            survey.people.prepare(spellers, id_like, hasher, accept=accept_ids, watch=watch)
             survey.read(partial(report, "Reading"))
         _check_not_empty(survey, options, target, remarks)
         columns = {column.name: column.kind for column in survey.columns}
         built = scratch / "new.duckdb"
         with closing(Writer(built, list(columns.values()))) as writer:
-            _hash_into(writer, survey, salt, workers, report)
+            _hash_into(writer, survey, hasher, report)
             report("Sorting", 0, None)
             census = writer.census()
             _check_size(census.people, population, same_people)
@@ -137,9 +138,7 @@ def load(
     )
 
 
-def _hash_into(
-    writer: Writer, survey: Survey, salt: bytes, workers: Workers | None, report: Progress
-) -> None:
+def _hash_into(writer: Writer, survey: Survey, hasher: Hasher, report: Progress) -> None:
     waiting: deque[Batch] = deque()
 
     def ids() -> Iterator[list[str]]:
@@ -149,7 +148,7 @@ def _hash_into(
 
     done = 0
     report("Hashing", done, survey.kept)
-    with closing(hash_batches(salt, ids(), survey.kept, workers)) as results:
+    with closing(hasher), closing(hasher.hashes(ids())) as results:
         for hashed in results:
             batch = waiting.popleft()
             writer.add(batch.ids, batch.spellings, hashed, batch.columns)

@@ -21,6 +21,9 @@ from providers.store.layout import POINT_COLUMNS, SQL_TYPES, StoreInfo, digest_o
 
 _TICK_SECONDS = 0.2
 _DIGEST_ROWS = 1 << 18
+#: Short texts tend to come again in every batch, so their digests are kept.
+_KNOWN_DIGESTS = 50_000
+_LONGEST_KNOWN = 100
 
 
 class Census(NamedTuple):
@@ -40,6 +43,7 @@ class Writer:
             self._types[f"c{at}"] = SQL_TYPES[kind]
             casts.append(f"nullif(c{at}::VARCHAR, '')::{SQL_TYPES[kind]}")
         self._key = secrets.token_bytes(32)
+        self._known_digests: dict[str, int] = {}
         self._texts = [at for at, kind in enumerate(kinds) if kind is ColumnType.TEXT]
         for number, at in enumerate(self._texts, len(kinds)):
             self._types[f"c{number}"] = "BIGINT"
@@ -62,10 +66,18 @@ class Writer:
         batch["id"] = np.array(ids, object)
         batch["spelling"] = np.array(spellings or [0] * len(ids), np.int64)
         batch |= {f"c{at}": np.array(cells, object) for at, cells in enumerate(columns)}
-        batch |= {f"d{at}": digests_of(self._key, columns[at]) for at in self._texts}
+        batch |= {f"d{at}": self._digests(columns[at]) for at in self._texts}
         self._db.register("batch", batch)
         self._db.execute(self._insert)
         self._db.unregister("batch")
+
+    def _digests(self, texts: list[str]) -> NDArray[np.int64]:
+        known = self._known_digests
+        if new := list(set(texts).difference(known)):
+            if len(known) + len(new) > _KNOWN_DIGESTS or max(map(len, new)) > _LONGEST_KNOWN:
+                return digests_of(self._key, texts)
+            known.update(zip(new, digests_of(self._key, new).tolist(), strict=True))
+        return np.fromiter(map(known.__getitem__, texts), np.int64, len(texts))
 
     def census(self) -> Census:
         # A point stands for its ID, and two of its words are quicker to group than text.

@@ -15,6 +15,7 @@ from mpc.parties.ids import IdRule, UnfitIdError, joined, names_country, normali
 from mpc.query.schema import ColumnType
 from providers.loading.ids.digests import SHORTEST_DIGEST, digests_of_nothing
 from providers.loading.ids.examples import Examples
+from providers.loading.ids.hashing import Hasher
 from providers.loading.ids.shapes import Shapes, shape
 from providers.loading.ids.spelling import Speller
 from providers.loading.options import LoadOptions
@@ -92,6 +93,7 @@ class People:
         self._long_numbers = 0
         self._spellers: Sequence[Speller] = ()
         self._examples: Examples | None = None
+        self._hasher: Hasher | None = None
         self._accept = self._watch = False
         self.shapes = Shapes(rule)
         self.leading_zeros = 0
@@ -100,10 +102,16 @@ class People:
         self.first_respelt = ""
 
     def prepare(
-        self, spellers: Sequence[Speller], examples: Sequence[str], *, accept: bool, watch: bool
+        self,
+        spellers: Sequence[Speller],
+        examples: Sequence[str],
+        hasher: Hasher,
+        *,
+        accept: bool,
+        watch: bool,
     ) -> None:
         """Before the first row. `accept` lets unlike IDs in, and `watch` looks for `respelt`."""
-        self._spellers, self._accept = spellers, accept
+        self._spellers, self._hasher, self._accept = spellers, hasher, accept
         self._watch = watch and not self.is_respelt_by_type
         if examples:
             code = self._options.calling_code
@@ -129,6 +137,8 @@ class People:
                 if not all(cells):
                     self._note("partial" if any(cells) else "blank", line)
         if present := list(filter(None, ids)):
+            if self._hasher is not None:
+                self._hasher.foresee(present)
             self.shapes.observe(present)
             self.leading_zeros += [text[0] for text in present].count("0")
         if self._examples:
