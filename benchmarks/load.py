@@ -4,7 +4,7 @@
 
 It fails unless time grows by at most 1.2 times as much as the rows (12 for ten times the rows),
 the command and its children together stay under 4 GB, and the large load shows progress.
-Memory is the sum of resident sizes, sampled 20 times a second.
+Memory is the sum of resident sizes, sampled 20 times a second. CPU time includes the children's.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from __future__ import annotations
 import argparse
 import json
 import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -44,6 +45,7 @@ TABLE = """
 class Run:
     rows: int
     seconds: float
+    cpu_seconds: float
     peak_bytes: int
     store_bytes: int
     progress_lines: int
@@ -72,13 +74,18 @@ def resident(process: psutil.Process) -> int:
     return total
 
 
+def children_cpu() -> float:
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
+
+
 def measure(rows: int, folder: Path) -> Run:
     source, log = folder.parent / "table.csv", folder.parent / "load.log"
     with duckdb.connect() as db:
         db.execute("SET enable_progress_bar = false")
         db.sql(TABLE.format(rows=rows)).write_csv(str(source))
     command = [*HUSHCOUNT, "load", str(source), "--id", "id", "--dir", str(folder), "--json"]
-    peak, started = 0, time.perf_counter()
+    peak, started, cpu_before = 0, time.perf_counter(), children_cpu()
     with (
         log.open("w") as errors,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as child,
@@ -95,7 +102,8 @@ def measure(rows: int, folder: Path) -> Run:
     if (summary["rows"], summary["people"]) != (rows, rows - rows // 10):
         sys.exit(f"The load of {rows:,} rows is wrong: {summary}")
     progress = re.findall(r"^(?:Reading|Hashing|Sorting)", log.read_text(), re.MULTILINE)
-    return Run(rows, seconds, peak, (folder / "store.duckdb").stat().st_size, len(progress))
+    size = (folder / "store.duckdb").stat().st_size
+    return Run(rows, seconds, children_cpu() - cpu_before, peak, size, len(progress))
 
 
 def main() -> int:
@@ -117,10 +125,14 @@ def main() -> int:
         runs = [asdict(small), asdict(large)]
         print(json.dumps({"runs": runs, "ratio": ratio, "passed": all(checks.values())}))
     else:
-        print(f"{'rows':>12}{'seconds':>10}{'peak MB':>10}{'store MB':>10}{'progress lines':>16}")
+        print(
+            f"{'rows':>12}{'seconds':>10}{'CPU s':>10}{'peak MB':>10}{'store MB':>10}"
+            f"{'progress lines':>16}"
+        )
         for run in (small, large):
             print(
-                f"{run.rows:>12,}{run.seconds:>10.1f}{run.peak_bytes / 1e6:>10,.0f}"
+                f"{run.rows:>12,}{run.seconds:>10.1f}{run.cpu_seconds:>10.1f}"
+                f"{run.peak_bytes / 1e6:>10,.0f}"
                 f"{run.store_bytes / 1e6:>10,.0f}{run.progress_lines:>16}"
             )
         for check, passed in checks.items():

@@ -71,7 +71,8 @@ def _runs(part: str, rule: IdRule) -> list[_Run]:
         # A name. One in mixed case needs a capital, or names in lower case would pass for it.
         mixed = not _absent_cases(part)
         ahead = rf"(?=[^{JOINER}]*[^\W\d_A-Z])(?=[^{JOINER}]*[^\W\d_a-z])" if mixed else ""
-        return [_Run(f"{ahead}[^{JOINER}0-9@{_absent_cases(part)}]+")]
+        ahead += f"(?{'=' if '@' in part else '!'}[^{JOINER}]*@)"
+        return [_Run(f"{ahead}[^{JOINER}0-9{_absent_cases(part)}]+")]
     runs: list[_Run] = []
     for at, piece in enumerate(_HEX.split(part)):
         if at % 2 and not (piece.isdigit() and len(piece) < 32):

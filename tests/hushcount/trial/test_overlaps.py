@@ -2,11 +2,15 @@ from uuid import UUID
 
 import pytest
 
+from hushcount.party import lifetime
+from hushcount.trial import daemons
 from hushcount.trial import overlaps as module
 from hushcount.trial.overlaps import overlaps
 from hushcount.trial.sandbox import prepare
+from mpc.errors import InputError
 from mpc.parties.ids import IdRule
 from providers.loading import LoadOptions
+from tests.hushcount.commands.test_load_command import run
 from tests.support.id_sources import text
 
 
@@ -55,3 +59,21 @@ def test_a_few_more_are_not_worth_a_rule(tmp_path):
     ids = [f"K{n}" for n in range(100)]
     [found] = compared(tmp_path, a=ids, b=[*ids[:60], "k70", "k71", *range(40)])
     assert (found.shared, found.warning) == (60, None)
+
+
+def test_the_command_says_so_before_it_starts_the_daemons(tmp_path, monkeypatch):
+    def stop(_):
+        raise SystemExit(0)
+
+    monkeypatch.setattr(daemons, "running", stop)
+    monkeypatch.setattr(lifetime, "interrupt_on_sigterm", lambda: None)
+    monkeypatch.setattr(lifetime, "Lifetime", lambda: None)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a").write_text(text(["0011", "0012", "0013"]))
+    (tmp_path / "b").write_text(text([12, 13, 14]))
+    line = ("sandbox", "box", "a=a", "b=b", "--id", "id")
+    said = run(*line).stderr
+    assert "a and b share 0 people" in said and "--id-rule digits they would share 2" in said
+    with pytest.raises(InputError, match=r"^b: Most IDs are unlike"):
+        run(*line, "--id-like", "0042")
+    assert "a and b share 2 people, 66%" in run(*line, "--id-rule", "digits").stderr

@@ -5,9 +5,11 @@ import random
 from uuid import UUID
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mpc.errors import InputError
-from mpc.parties.ids import JOINER, IdRule, joined, normalise
+from mpc.parties.ids import JOINER, IdRule, check_examples, joined, normalise
 from providers.loading.ids.examples import Examples
 from providers.loading.ids.shapes import Shapes
 from providers.loading.summary import Remarks
@@ -157,3 +159,16 @@ def test_shapes_name_their_kinds(ids, rule, shape):
 def test_a_kind_keeps_its_name_among_many_shapes():
     (shapes := Shapes()).observe(DIGESTS + ["k" * n for n in range(1, 40)])
     assert shapes.commonest() == {"64 hex digits": 60, "a…": 39}
+
+
+@given(
+    st.sampled_from(IdRule),
+    st.text("019afAFzZé中٣ -.@+{}[]\\^(x", min_size=1, max_size=24)
+    | st.text("0019afAF-", min_size=16, max_size=40),
+)
+def test_an_example_is_like_itself(rule, example):
+    try:
+        check_examples(rule, [example])
+    except InputError:
+        return
+    assert verdict(example, [example], rule) == ""
