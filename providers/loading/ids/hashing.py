@@ -20,6 +20,7 @@ from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, suppress
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -41,7 +42,7 @@ _MOST_CHILDREN = 6
 _JOB_ROWS = 8_192
 #: Enough to keep a child busy while the parent writes a batch.
 _JOBS_AHEAD = 4
-_JOB = struct.Struct("4Q")
+_JOB = struct.Struct("3Q")
 
 
 def hash_batch(salt: bytes, ids: list[str]) -> bytes:
@@ -58,12 +59,11 @@ def hash_batch(salt: bytes, ids: list[str]) -> bytes:
 
 
 class _Job(NamedTuple):
-    """Where some IDs are in the one file, and their rows, which place the results in the other."""
+    """Where some IDs are in the one file, and where their results go in the other."""
 
     offset: int
     size: int
     first_row: int
-    rows: int
 
 
 class _Child(NamedTuple):
@@ -80,16 +80,18 @@ class Hasher(ExitStack):
         super().__init__()
         self._salt, self._scratch, self._workers = salt, scratch, workers
         self._may_spawn = workers is None and cores() > 1 and bool(sys.executable)
+        #: As JSON. The strings themselves would scatter the reader's next rows over the memory.
         self._unsent: list[str] = []
-        self._rows = 0
+        self._rows = self._sent_rows = 0
         self._waiting: deque[_Job] = deque()
         self._children: list[_Child] = []
 
     def foresee(self, ids: list[str]) -> None:
         if not self._may_spawn:
             return
-        self._unsent += ids
-        if not self._children and len(self._unsent) >= _CHILDREN_FROM:
+        self._unsent.append(json.dumps(ids))
+        self._rows += len(ids)
+        if not self._children and self._rows >= _CHILDREN_FROM:
             self._spawn()
         if self._children:
             self._queue(_JOB_ROWS)
@@ -147,13 +149,12 @@ class Hasher(ExitStack):
                 self._children.append(_Child(child.stdin, child.stdout, deque()))
 
     def _queue(self, least: int) -> None:
-        while len(self._unsent) >= least:
-            ids, self._unsent = self._unsent[:_JOB_ROWS], self._unsent[_JOB_ROWS:]
+        if self._rows - self._sent_rows >= least:
             offset = self._ids.tell()
-            size = self._ids.write(json.dumps([self._salt.hex(), ids]).encode())
+            size = self._ids.write(f'["{self._salt.hex()}", {",".join(self._unsent)}]'.encode())
             self._ids.flush()
-            self._waiting.append(_Job(offset, size, self._rows, len(ids)))
-            self._rows += len(ids)
+            self._waiting.append(_Job(offset, size, self._sent_rows))
+            self._unsent, self._sent_rows = [], self._rows
 
     def _hand_out(self, *, wait: bool) -> None:
         """The last child works only while the parent waits, or they would share a core."""
@@ -185,8 +186,8 @@ def _stop(child: subprocess.Popen[bytes]) -> None:
 def _serve(ids_file: int, results_file: int) -> None:
     while request := sys.stdin.buffer.read(_JOB.size):
         job = _Job(*_JOB.unpack(request))
-        salt, ids = json.loads(os.pread(ids_file, job.size, job.offset))
-        hashed = hash_batch(bytes.fromhex(salt), ids)
+        salt, *pieces = json.loads(os.pread(ids_file, job.size, job.offset))
+        hashed = hash_batch(bytes.fromhex(salt), list(chain.from_iterable(pieces)))
         if os.pwrite(results_file, hashed, job.first_row * _ROW_BYTES) < len(hashed):
             return
         os.write(sys.stdout.fileno(), b"\0")

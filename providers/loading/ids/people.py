@@ -191,7 +191,9 @@ class People:
         if len(longest) >= SHORTEST_DIGEST and not digests_of_nothing().isdisjoint(cells):
             for line in compress(lines, map(digests_of_nothing().__contains__, cells)):
                 self._note("digest", line)
-        if any(map(_SUSPECT.fullmatch, cells)):
+        # Each suspect is long, or has punctuation, or is a word.
+        plain = len(longest) <= 15 and "".join(cells).isalnum() and not any(map(str.isalpha, cells))
+        if not plain and any(map(_SUSPECT.fullmatch, cells)):
             for line, found in zip(lines, map(_SUSPECT.fullmatch, cells), strict=True):
                 if found and found.lastgroup:
                     self._note(found.lastgroup, line)
