@@ -35,6 +35,7 @@ def load(
     id_bytes: IdBytes = None,
 ) -> None:
     """Load this provider's table. It replaces the old data whole, or not at all."""
+    from hushcount.party.changes import record_load
     from hushcount.party.folder import Folder
     from providers.loading import load as load_table
 
@@ -56,11 +57,12 @@ def load(
             accept_ids=accept_ids,
             id_bytes=id_bytes,
         )
+    unrecorded = record_load(folder, source)
     if as_json:
         emit_json(summary.to_dict())
     else:
         say(describe(summary, checked=bool(federation.id_like)))
-    for warning in summary.warnings:
+    for warning in (*summary.warnings, *unrecorded):
         note(f"warning: {warning}")
 
 
