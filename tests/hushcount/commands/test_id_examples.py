@@ -70,6 +70,7 @@ def test_join_checks_what_is_loaded_and_load_checks_what_comes(federate, tmp_pat
     joined = run(*join)
     assert "IDs like '00042'" in joined.stdout
     assert "Most of the loaded IDs are unlike" in joined.stderr
+    assert "loaded IDs are unlike" in " ".join(run("doctor", "--dir", "tax").stdout.split())
     with pytest.raises(InputError, match="--id-rule digits"):
         run(*load)
     assert "40 of 40 rows" in run(*load, "--accept-ids").stderr
