@@ -26,6 +26,7 @@ from providers.store.layout import SPELLING, StoreInfo, placement
 
 #: Fewer people than this have no form to speak of, and may all leave at once.
 _FEWEST = 3
+_LEAST_LOSS = 5
 _MOST_MODELS = 200
 #: What spelling 1 made of a DECIMAL and of PostgreSQL's bytes.
 _FIRST_SPELT = re.compile(r"[0-9]+\.0+|\\x[0-9a-f]+")
@@ -126,7 +127,7 @@ def _compare_people(old: StoredIds, new: StoredIds, remarks: Remarks) -> None:
 
 def _compare_sizes(old: StoreInfo, new: StoreInfo, remarks: Remarks) -> None:
     for before, after, unit in ((old.people, new.people, "people"), (old.rows, new.rows, "rows")):
-        if 3 * after < 2 * before and before - after >= _FEWEST:
+        if 3 * after < 2 * before and before - after >= _LEAST_LOSS:
             remarks.warn(
                 f"The table has shrunk from {before:,} {unit} to {after:,} since the last load. "
                 "Check that the export is whole."
