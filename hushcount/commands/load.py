@@ -22,10 +22,11 @@ if TYPE_CHECKING:
 @with_load_options
 def load(
     source: Annotated[
-        str,
+        list[str],
         typer.Argument(
-            metavar="SOURCE",
-            help="A CSV, TSV, Excel, Parquet, JSON Lines or SQLite file, or a postgresql:// URL.",
+            metavar="SOURCE...",
+            help="A CSV, Excel, Parquet, JSON, SQLite, SPSS, Stata or SAS file; a folder or a list "
+            "of such files, of one shape; or a postgresql:// URL.",
         ),
     ],
     options: "LoadOptions",
@@ -57,7 +58,7 @@ def load(
             accept_ids=accept_ids,
             id_bytes=id_bytes,
         )
-    unrecorded = record_load(folder, source)
+    unrecorded = record_load(folder, *source)
     if as_json:
         emit_json(summary.to_dict())
     else:

@@ -37,7 +37,7 @@ Progress: TypeAlias = Callable[[str, int, int | None], None]
 
 
 def load(
-    source: str,
+    source: str | Sequence[str],
     target: Path,
     options: LoadOptions,
     *,
@@ -52,7 +52,7 @@ def load(
     accept_ids: bool = False,
     id_bytes: str | None = None,
 ) -> Summary:
-    """Replaces the store at `target` with the table in `source`, a path or a database URL.
+    """Replaces the store at `target` with the table in `source`: paths, or a database URL.
 
     It keeps to how the old store's columns were read, and warns of a table beyond `policy`.
     It refuses IDs that are mostly unlike the examples in `id_like`, unless `accept_ids`.

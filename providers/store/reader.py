@@ -23,12 +23,12 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.crypto.points import Points, joined
+from mpc.crypto.points import Points
 from mpc.errors import InputError, UnavailableError
 from mpc.privacy.window import RING, WHOLE, Window
 from mpc.query.predicate import Predicate
 from mpc.query.schema import Schema
-from providers.store.conditions import TASKS_IN_A_READ, Results, Task, is_light, tasks_of
+from providers.store.conditions import TASKS_IN_A_READ, Results
 from providers.store.digests import by_digest, with_digests
 from providers.store.layout import (
     POINT_COLUMNS,
@@ -37,8 +37,9 @@ from providers.store.layout import (
     StoreInfo,
     digest_of_people,
 )
-from providers.store.scan import LIGHT_BITS, SLICE_BITS, Rows, Scan
+from providers.store.scan import SLICE_BITS, Rows, Scan
 from providers.store.statement import Query
+from providers.store.tasks import Computed, Read, added_bits, tasks_of
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
@@ -100,23 +101,33 @@ class Snapshot:
         columns = _stored(self.info)
         tasks = tasks_of(scan, columns.__getitem__)
         numbers, reads = {name: number for number, name in enumerate(columns)}, []
-        for at in range(0, len(tasks) or 1, TASKS_IN_A_READ):
-            query, batch = Query(columns, numbers), tasks[at : at + TASKS_IN_A_READ]
+        for at in range(0, len(tasks.reads) or 1, TASKS_IN_A_READ):
+            query, batch = Query(columns, numbers), tasks.reads[at : at + TASKS_IN_A_READ]
             for task in batch:
                 task.write(query)
             reads.append((query, batch))
-        bits = SLICE_BITS + LIGHT_BITS * is_light(scan, tasks)
-        return (self._rows(span, scan, reads) for span in self._slices(window, bits))
+        bits = SLICE_BITS + added_bits(scan, tasks)
+        return (
+            self._rows(span, scan, reads, tasks.computed) for span in self._slices(window, bits)
+        )
 
     def select(self, window: Window, predicate: Predicate) -> Selection:
-        matches, people = [], 0
+        # Only the memory that is written to is ever taken, and it is taken once.
+        expected = self.info.people * window.share
+        matches = np.empty((int(expected + 8 * expected**0.5) + 64, len(POINT_COLUMNS)), "<u8")
+        matched = people = 0
         for rows in self.scan(window, Scan((predicate,))):
             # Unlike `reduceat`, this costs the same however the rows fall among people.
-            before = np.concatenate(([0], np.cumsum(rows.passed[0])))
+            before = np.zeros(len(rows.positions) + 1, np.uint32)
+            np.cumsum(rows.passed[0], out=before[1:])
             counts = np.diff(before[rows.firsts], append=before[-1])
-            matches.append(rows.points_at(rows.firsts[np.flatnonzero(counts != 0)]))
-            people += len(rows.firsts)
-        return Selection(joined(matches), people)
+            chosen = rows.firsts[np.flatnonzero(counts != 0)]
+            if (end := matched + len(chosen)) > len(matches):
+                matches = np.resize(matches, (2 * end, len(POINT_COLUMNS)))
+            for place, word in enumerate(rows.words):
+                matches[matched:end, place] = word[chosen]
+            matched, people = end, people + len(rows.firsts)
+        return Selection(matches[:matched].view(np.uint8), people)
 
     def positions(self) -> NDArray[np.uint64]:
         """One for each person, in order."""
@@ -172,7 +183,11 @@ class Snapshot:
                 yield first, min(first + step, end) - 1
 
     def _rows(
-        self, span: tuple[int, int], scan: Scan, reads: list[tuple[Query, list[Task]]]
+        self,
+        span: tuple[int, int],
+        scan: Scan,
+        reads: list[tuple[Query, list[Read]]],
+        computed: list[Computed],
     ) -> Rows:
         results, keys = Results(), _KEYS if scan.with_points else _KEYS[:2]
         for number, (query, tasks) in enumerate(reads):
@@ -181,6 +196,8 @@ class Snapshot:
                 positions, *words = (next(arrays) for _ in keys)
             for task in tasks:
                 task.finish(arrays, results)
+        for each in computed:
+            each.compute(results, len(positions))
         numbers = {name: results.values[name] for name in scan.numbers}
         for name, (values, known) in numbers.items():
             if values.dtype == np.bool_:

@@ -11,20 +11,24 @@ from numpy.typing import NDArray
 
 from mpc.crypto.points import Points
 from mpc.errors import InputError, printable
+from mpc.query.expression import Derived
 from mpc.query.predicate import (
     MAX_LIST_VALUES,
     In,
     Predicate,
     Value,
     check,
-    no_such_column,
+    check_sources,
+    derived_in,
     require_at_most,
+    type_of,
 )
 from mpc.query.schema import ColumnType, Schema
 
 #: A window is read in slices of up to about 2^17 rows, so that memory follows the matches.
 SLICE_BITS = 17
-#: A scan that holds little for each row has slices that are this many bits larger.
+#: A scan that holds little for each row has slices that are this many bits larger, or one fewer
+#: with points.
 LIGHT_BITS = 3
 
 _SUMMABLE = (ColumnType.INTEGER, ColumnType.NUMBER, ColumnType.BOOLEAN)
@@ -57,14 +61,17 @@ class Scan:
             check(In(lookup.column, lookup.keys), columns)
             if len(set(lookup.keys)) < len(lookup.keys):
                 raise InputError(f"the keys of '{printable(lookup.column)}' must all differ.")
-        for name in (*self.numbers, *self.raw):
-            if name not in columns:
-                raise InputError(no_such_column(name, columns))
+        for name in self.raw:
+            type_of(name, columns)
         for name in self.numbers:
-            if columns[name] not in _SUMMABLE:
-                raise InputError(
-                    f"the {columns[name]} column '{printable(name)}' does not hold numbers."
-                )
+            if (kind := type_of(name, columns)) not in _SUMMABLE:
+                raise InputError(f"the {kind} column '{printable(name)}' does not hold numbers.")
+        check_sources(self.derived)
+
+    @property
+    def derived(self) -> list[Derived]:
+        names = (*(each.column for each in self.lookups), *self.numbers, *self.raw)
+        return derived_in(self.conditions) + [name for name in names if isinstance(name, Derived)]
 
 
 @dataclass(frozen=True)
@@ -92,8 +99,5 @@ class Rows:
     @cached_property
     def points(self) -> Points:
         """For each person."""
-        return self.points_at(self.firsts)
-
-    def points_at(self, rows: NDArray[np.intp]) -> Points:
-        points = np.stack([word[rows] for word in self.words], axis=1)
+        points = np.stack([word[self.firsts] for word in self.words], axis=1)
         return points.astype("<u8", copy=False).view(np.uint8)

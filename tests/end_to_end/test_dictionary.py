@@ -7,6 +7,7 @@ import pytest
 
 import hushcount
 from hushcount.party import publishing
+from mpc.query.dictionary import Entry
 from mpc.query.schema import ColumnType
 from tests.support.sites import GENEROUS, Site, command
 
@@ -94,10 +95,18 @@ def test_an_entry_for_a_withheld_column_is_never_served(site):
 
 def test_a_range_that_a_few_people_stretch_is_flagged(site):
     rows = people()
-    site.load("a", [(*rows[0][:2], 9_000, *rows[0][3:]), *rows[1:]])
+    site.load("a", [(*rows[0][:2], 9_000, date(1901, 1, 1), *rows[0][4:])] * 7 + rows[1:])
     drafted = publishing.publish(site.folders["a"], None)
-    assert {each.name: each.outliers for each in drafted.columns} == {"sex": 0, "age": 1, "born": 0}
+    assert {each.name: each.outliers for each in drafted.columns} == {"sex": 0, "age": 1, "born": 1}
     assert drafted.skipped == ["'note' has over 1,000 different values"]
+    assert (drafted.rows.limit, drafted.rows.usual, drafted.rows.outliers) == (10, 1, 1)
+
+
+def test_a_number_that_only_a_few_people_have_gives_no_range(site):
+    site.load("a", [(*row[:2], None if at else 500, *row[3:]) for at, row in enumerate(people())])
+    drafted = publishing.publish(site.folders["a"], ["age"])
+    assert drafted.after.entry("age") == Entry()
+    assert drafted.columns[0].left_out == [500]
 
 
 def test_published_keys_cost_nothing_and_the_unlisted_go_under_other(site, analyst):
@@ -124,6 +133,23 @@ def test_a_sum_takes_the_published_range_and_rows_unless_they_are_given(analyst)
     assert "20..80" in notes
     assert total(rows_per_person=1)[0] == sum(ages)
     assert total(ranges={"b.age": (0, 30)})[0] == 2 * sum(min(age, 30) for age in ages)
+
+
+def test_a_published_range_gives_way_to_a_where_that_lies_outside_it(site, analyst):
+    site.load("a", people(older=80))
+
+    def mean(measure, condition):
+        table = analyst.query(f"SELECT AVG({measure}) AS m FROM a WHERE {condition}", no_noise=True)
+        return table.rows[0]["m"]["estimate"]
+
+    assert mean("age", "age BETWEEN 110 AND 120") == 115
+    assert mean("age * 2", "age BETWEEN 110 AND 120") == 230
+    assert mean("age * 2", "age * 2 BETWEEN 220 AND 240") == 230
+    with pytest.raises(hushcount.InputError, match="--range"):
+        mean("age", "age > 110")
+    table = analyst.query("SELECT age, COUNT(*) AS n FROM a WHERE age > 95 GROUP BY 1", **SHARP)
+    assert counts(table) == {"{'other': True}": 1200}
+    assert "outside what is published" in table.notes[-1]
 
 
 def test_too_many_published_keys_are_found_instead(site):
@@ -193,6 +219,7 @@ def test_published_text_cannot_act_on_a_terminal_or_a_page(site):
         "a.sex <> 'female' OR b.age > 30",
         "a.sex IN ('Male', 'Femael')",
         "a.sex LIKE 'fem%'",
+        "SELECT sex, COUNT(*) FROM a GROUP BY 1 HAVING sex = 'female' AND COUNT(*) > 9",
         "SELECT AVG(CASE WHEN sex = 'female' THEN 1 ELSE 0 END) FROM a",
         "SELECT sex = 'female', COUNT(*) FROM a GROUP BY 1",
         "SELECT COUNT(*) FROM b WHERE id NOT IN (SELECT id FROM a WHERE sex = 'female')",
