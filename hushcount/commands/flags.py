@@ -34,4 +34,4 @@ Csv = Annotated[
     typer.Option(metavar="FILE", help="Write every row, with its intervals. - is standard output."),
 ]
 
-ID_RULE_HELP = "How IDs are spelt before matching: text, caseless, digits, email or phone."
+ID_RULE_HELP = "How IDs are spelt before matching: text, caseless, digits, hex, email or phone."

@@ -33,6 +33,7 @@ def serve(
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("hushcount").setLevel(logging.INFO)
 
+    from hushcount.party.enrolment import doubts_about_ids
     from hushcount.party.folder import Folder
     from hushcount.party.hosting import opened
     from mpc.crypto import x25519
@@ -40,8 +41,11 @@ def serve(
     from providers.server.daemon import serving
 
     place = None if listen is None else Address.parse(listen)
+    doubts = doubts_about_ids(Folder(directory), Folder(directory).as_provider().federation)
     with opened(Folder(directory)) as provider, serving(provider, place) as address:
         say(f"ready: {provider.me.name} listens on {address}, {x25519.path()} path")
+        for doubt in doubts:
+            logging.getLogger("hushcount").warning("%s", doubt)
         lifetime.wait()
 
 

@@ -15,6 +15,7 @@ from mpc.parties.federation import Federation
 from mpc.privacy.window import WHOLE
 from mpc.query.dictionary import Dictionary
 from mpc.query.schema import ColumnType
+from providers.loading.ids.reloads import doubts_about
 from providers.loading.summary import Remarks
 from providers.loading.timing import Spread, remark_on_timing
 from providers.loading.witnesses import Example
@@ -65,7 +66,10 @@ def check_store(folder: Folder, policy: Policy, federation: Federation) -> Itera
             return
         beyond = _beyond_timing(snapshot, policy, federation.population)
     offered = f"it offers {len(policy.offered(info)):,} of its {len(info.columns):,} columns"
-    yield from [Finding.worded("store", FAILED, each, _EDIT) for each in beyond] or [
+    faults = [Finding.worded("store", FAILED, each, _EDIT) for each in beyond]
+    doubts = doubts_about(folder.store_path, federation)
+    faults += [Finding.worded("store", WARNING, each, "Load the data again.") for each in doubts]
+    yield from faults or [
         Finding("store", OK, f"it fits the federation and the policy, and {offered}")
     ]
 

@@ -76,7 +76,8 @@ def test_a_date_order_outlives_its_proof(loader):
     said = loader.refusal(with_one(["01/02/2024"], "31/01/2024"))
     assert "line 42" in said and "--date-order 'x=day-first'" in said
     loaded = loader(one_column(["01/02/2024"]))
-    assert (loaded.column("x"), loaded.warned) == ([date(2024, 1, 2)], "")
+    assert loaded.column("x") == [date(2024, 1, 2)]
+    assert [warning[:20] for warning in loaded.summary.warnings] == ["The table has shrunk"]
 
 
 def test_a_proof_that_nothing_needed_binds_nobody(loader):

@@ -90,7 +90,8 @@ def test_number_formats(code, number, shown):
 
 def test_cells_that_a_spreadsheet_has_damaged(loader):
     rows = [["id"], [1.234567890123457e18], [date(2024, 3, 1)], [1.5]]
-    loaded = loader(workbook(loader.folder, rows))
+    assert "row 2 is a floating-point number" in loader.refusal(workbook(loader.folder, rows))
+    loaded = loader(workbook(loader.folder, rows), unfit_ids="keep")
     assert loaded.ids == ["1.5", "1234567890123460000", "2024-03-01"]
     for words in ("15 digits (first in row 2)", "dates (first in row 3)", "fractions"):
         assert words in loaded.warned

@@ -280,7 +280,7 @@ def test_a_missing_store_says_to_load(store, path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("UPDATE meta SET value = '3' WHERE key = 'format'", "newer hushcount"),
+        ("UPDATE meta SET value = '4' WHERE key = 'format'", "newer hushcount"),
         ("UPDATE meta SET value = '[]' WHERE key = 'info'", "damaged"),
         ("DELETE FROM meta", "damaged"),
         ("DROP TABLE facts", "damaged"),
