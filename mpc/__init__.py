@@ -3,4 +3,4 @@
 `mpc.net` is the one exception: both sides dial a provider in the same way.
 """
 
-RELEASE = "0.2.0"
+RELEASE = "0.3.0"

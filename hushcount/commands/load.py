@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,6 +39,7 @@ def load(
     """Load this provider's table. It replaces the old data whole, or not at all."""
     from hushcount.party.changes import record_load
     from hushcount.party.folder import Folder
+    from hushcount.party.publishing import warnings_after_load
     from providers.loading import load as load_table
 
     folder = Folder(directory)
@@ -59,6 +61,7 @@ def load(
             id_bytes=id_bytes,
         )
     unrecorded = record_load(folder, *source)
+    summary = replace(summary, warnings=(*summary.warnings, *warnings_after_load(folder)))
     if as_json:
         emit_json(summary.to_dict())
     else:

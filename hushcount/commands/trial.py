@@ -41,8 +41,13 @@ def sandbox(
     allow_exact: Annotated[
         bool, typer.Option("--allow-exact", help="Permit --no-noise and --engine plain.")
     ] = False,
+    publish: Annotated[
+        bool,
+        typer.Option("--publish", help="Publish every column's values or range, rare values too."),
+    ] = False,
 ) -> None:
     """Run a federation over your own files on this machine, until Ctrl-C."""
+    from hushcount.party import publishing
     from hushcount.party.lifetime import Lifetime, interrupt_on_sigterm
     from hushcount.trial.daemons import running
     from hushcount.trial.overlaps import overlaps
@@ -73,6 +78,14 @@ def sandbox(
             progress=lambda *step: progress(*step),
             loaded=loaded,
         )
+    for name, folder in made.providers.items():
+        skipped = (
+            publishing.publish(folder, None, with_rare=True, afresh=True).skipped if publish else ()
+        )
+        for reason in skipped:
+            note(f"{name}: {reason}, so it is not published")
+        for warning in () if publish else publishing.warnings_after_load(folder):
+            note(f"warning: {name}: {warning}")
     stores = {name: folder.store_path for name, folder in made.providers.items()}
     if made.federation.same_people and len(stores) > 2:
         note(f"Each pair of tables shares all {made.federation.population:,} people")

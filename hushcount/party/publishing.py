@@ -76,6 +76,14 @@ def shortfalls(folder: Folder) -> list[str]:
         return [*unserved(dictionary, offered), *outgrown(facts, dictionary.fitted(offered)[0])]
 
 
+def warnings_after_load(folder: Folder) -> list[str]:
+    """The load stands, whatever is wrong with the dictionary."""
+    try:
+        return shortfalls(folder)
+    except InputError as error:
+        return [str(error)]
+
+
 def _named(name: str, offered: Schema, loaded: Schema) -> str:
     folded = {each.casefold(): each for each in loaded}
     found = name if name in loaded else folded.get(name.casefold())

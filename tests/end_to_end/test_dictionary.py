@@ -170,6 +170,18 @@ def test_data_that_has_outgrown_the_dictionary_is_told_to_its_operator(site):
     assert rows.startswith("1,200 people have more rows")
 
 
+def test_load_warns_of_an_outgrown_or_broken_dictionary_and_stands(site):
+    folder, table = site.folders["a"], site.root / "a.csv"
+    publishing.publish(folder, ["age"])
+    site.set_policy("a", "")
+    table.write_text("id,age\n" + "".join(f"P{i},99\n" for i in range(1200)))
+    line = ("load", table, "--id", "id", "--afresh", "--json", "--dir", folder.path)
+    assert "outside the dictionary's range" in json.loads(command(*line).stdout)["warnings"][-1]
+    folder.dictionary_path.write_text("format = ")
+    done = command(*line)
+    assert (done.returncode, "not valid TOML" in done.stderr) == (0, True)
+
+
 def test_published_values_are_free(site, analyst):
     shown = command("values", "A.Sex", "--json", "--dir", site.folders["ada"].path)
     answer = json.loads(shown.stdout)

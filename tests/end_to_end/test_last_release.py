@@ -1,43 +1,23 @@
 """Release 0.1.0, which has no shares engine, beside this one. It comes from git's history."""
 
 import json
-import os
-import shutil
-import subprocess
-from io import BytesIO
-from zipfile import ZipFile
 
 import pytest
 
 from mpc.errors import RefusedError
-from tests.conftest import ROOT
-from tests.support.sites import GENEROUS, Site, all_of, command, numbered
+from tests.support.releases import command_of, unpacked
+from tests.support.sites import GENEROUS, Site, all_of, numbered
 
-COMMIT = "74af2b2be599515b05ef8f86e5879de62afdd6fe"
 TABLES = {"a": numbered(30), "b": numbered(range(10, 40)), "old": ()}
 
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
-    line = [
-        "git",
-        "archive",
-        "--format=zip",
-        COMMIT,
-        "hushcount",
-        "mpc",
-        "providers",
-        "coordinator",
-    ]
-    archive = shutil.which("git") and subprocess.run(line, cwd=ROOT, capture_output=True).stdout
-    if not archive:
-        pytest.skip("the last release is not in this copy's history")
-    ZipFile(BytesIO(archive)).extractall(folder := tmp_path_factory.mktemp("release"))
-    return folder
+    return unpacked("0.1.0", tmp_path_factory.mktemp("release"))
 
 
 def old_command(release, *arguments):
-    done = command(*arguments, cwd=release, env={**os.environ, "PYTHONPATH": str(release)})
+    done = command_of(release, *arguments)
     assert done.returncode == 0, done.stderr
     return done.stdout
 

@@ -1,45 +1,21 @@
 """Stores, ledgers and federation files that pass between release 0.2.0 and this one."""
 
-import os
-import shutil
-import subprocess
 from dataclasses import replace
-from io import BytesIO
-from zipfile import ZipFile
 
 import pytest
 
 from hushcount.party import enrolment
 from mpc.parties.ids import IdRule
-from tests.conftest import ROOT
 from tests.support.id_sources import parquet, text
+from tests.support.releases import command_of, unpacked
 from tests.support.sites import GENEROUS, command
 
-COMMIT = "a55099a3a7ab4c91daf8c117cb5694630870409c"
 PEOPLE = range(1000, 4000)
 
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
-    line = [
-        "git",
-        "archive",
-        "--format=zip",
-        COMMIT,
-        "hushcount",
-        "mpc",
-        "providers",
-        "coordinator",
-    ]
-    archive = shutil.which("git") and subprocess.run(line, cwd=ROOT, capture_output=True).stdout
-    if not archive:
-        pytest.skip("release 0.2.0 is not in this copy's history")
-    ZipFile(BytesIO(archive)).extractall(folder := tmp_path_factory.mktemp("release"))
-    return folder
-
-
-def old_command(release, *arguments):
-    return command(*arguments, cwd=release, env={**os.environ, "PYTHONPATH": str(release)})
+    return unpacked("0.2.0", tmp_path_factory.mktemp("release"))
 
 
 def test_the_ledger_follows_respelt_people_and_no_others(release, make_site):
@@ -52,7 +28,7 @@ def test_the_ledger_follows_respelt_people_and_no_others(release, make_site):
     }
     for name, line in lines.items():
         site.folders[name].store_path.unlink()
-        assert old_command(release, *line).returncode == 0
+        assert command_of(release, *line).returncode == 0
     federation = site.spawn(PYTHONPATH=str(release)).connect()
     both = "a.x = 1 AND b.x = 1"
     assert federation.count(both, error="20%", epsilon=3).sample_rate < 0.2
@@ -80,10 +56,10 @@ def test_the_last_release_reads_a_federation_file_or_says_to_upgrade(release, ma
     site = make_site({"a": ()}, population=5)
     path, ada = site.root / "f.toml", site.folders["ada"]
     path.write_bytes(site.federation.dump())
-    joined = old_command(release, "join", path, "--dir", ada.path)
+    joined = command_of(release, "join", path, "--dir", ada.path)
     assert site.federation.fingerprint in joined.stdout
     assert ada.federation_path.read_bytes() == site.federation.dump()
     for change in ({"id_like": ("P1",)}, {"id_rule": IdRule.HEX}):
         path.write_bytes(replace(site.federation, **change).dump())
-        refused = old_command(release, "join", path, "--dir", ada.path)
+        refused = command_of(release, "join", path, "--dir", ada.path)
         assert refused.returncode == 2 and "upgrade hushcount" in refused.stderr
