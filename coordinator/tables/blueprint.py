@@ -201,7 +201,10 @@ def _row_notes(setting: Setting, task: TableTask) -> Iterator[str]:
             if bounds.rows_at(side.name) is None:
                 ending += " If people have more, set --rows-per-person {whose}N."
             elif bounds.rows_given(side.name) is None:
-                ending = "which is the published limit."
+                limits, ending = (
+                    [f"taken to have at most {_counted(side.rows, 'row')}"],
+                    "as published.",
+                )
             alike.setdefault((" and ".join(limits), ending), []).append(side.name)
     for (limit, ending), names in alike.items():
         whose = f"{names[0]}=" if len(names) == 1 else ""

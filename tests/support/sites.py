@@ -5,8 +5,10 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+
+import psutil
 
 import hushcount
 from hushcount.party import enrolment
@@ -26,6 +28,18 @@ def command(*arguments, **options):
     """Run the real command."""
     line = [sys.executable, "-m", "hushcount", *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, timeout=300, **options)
+
+
+@contextmanager
+def sandbox(*arguments, **options):
+    line = [sys.executable, "-m", "hushcount", "sandbox", *map(str, arguments)]
+    with psutil.Popen(line, stdout=subprocess.PIPE, text=True, **options) as process:
+        try:
+            assert process.stdout.readline().startswith("ready")
+            yield process
+        finally:
+            if process.poll() is None:
+                process.terminate()
 
 
 def eventually(condition, seconds=60):

@@ -4,7 +4,6 @@ import json
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -12,7 +11,7 @@ import pytest
 import hushcount
 from hushcount.party.folder import Folder
 from hushcount.trial.daemons import Daemon, free_addresses
-from tests.support.sites import GENEROUS, Site, command, eventually, numbered
+from tests.support.sites import GENEROUS, Site, command, eventually, numbered, sandbox
 
 ADULT = (
     "census.age >= 30 AND registry.marital_status = 'Never-married' AND tax.income = '>50K' "
@@ -34,18 +33,6 @@ def fails(code, words, *arguments, **options):
     assert words in message
 
 
-@contextmanager
-def sandbox(*arguments):
-    line = [sys.executable, "-m", "hushcount", "sandbox", *map(str, arguments)]
-    with psutil.Popen(line, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            assert process.stdout.readline().startswith("ready")
-            yield process
-        finally:
-            if process.poll() is None:
-                process.terminate()
-
-
 def test_adult_through_four_daemons(outside_data, tmp_path):
     tables = [f"{path.stem}={path}" for path in (outside_data / "adult").glob("*.csv")]
     with (
@@ -60,6 +47,26 @@ def test_adult_through_four_daemons(outside_data, tmp_path):
                 assert (exact.low, exact.estimate, exact.high) == (truth,) * 3
                 noisy = federation.count(ADULT.format(sex), confidence="99.999999%", route=route)
                 assert truth - 120 < noisy.low <= truth <= noisy.high < truth + 120
+
+
+def test_a_working_day_on_adult_leaves_most_of_the_budget(outside_data, tmp_path):
+    tables = [f"{path.stem}={path}" for path in (outside_data / "adult").glob("*.csv")]
+    table = (
+        "SELECT sex, FLOOR(age / 10) * 10 AS band, COUNT(*) FROM census JOIN clinic USING (id) "
+        "GROUP BY ALL"
+    )
+    with (
+        sandbox(tmp_path, *tables, "--id", "id", "--publish"),
+        hushcount.connect(tmp_path / "analyst") as federation,
+    ):
+        with pytest.raises(hushcount.InputError, match="Did you mean 'Female'"):
+            federation.count(ADULT.format("female"))
+        assert federation.query(table).rows == federation.query(table, reuse=True).rows
+        federation.query("SELECT AVG(hours_per_week) FROM tax JOIN census USING (id)")
+        answer = federation.count(ADULT.format("Female"), error="1%", epsilon="auto")
+        assert answer.high - answer.low <= 2 * 325
+        left = {name: each.budget_left for name, each in federation.status().items()}
+        assert min(left.values()) > 7, left
 
 
 def test_from_nothing_to_an_answer_by_hand(tmp_path):
