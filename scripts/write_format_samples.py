@@ -8,10 +8,11 @@ import gzip
 import shutil
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import hushcount
-from hushcount.party import backups, enrolment
+from hushcount.party import backups, enrolment, publishing
 from hushcount.party.folder import Folder
 from hushcount.trial.daemons import free_addresses, running
 from providers.loading import LoadOptions, load
@@ -43,7 +44,7 @@ def write_sample(target: Path) -> None:
             for (name, folder), address in zip(providers.items(), addresses, strict=True)
         ]
         parties.append(enrolment.init(ada, "ada", None, DAYS))
-        federation = enrolment.federate(parties, population=100_000)
+        federation = enrolment.federate(parties, population=100_000, id_like=("007", "Zoë", "L1"))
         for folder in (*providers.values(), ada):
             enrolment.join(folder, federation)
         for name, folder in providers.items():
@@ -55,11 +56,15 @@ def write_sample(target: Path) -> None:
                 salt=federation.salt,
                 id_rule=federation.id_rule,
             )
+        publishing.publish(providers["clinic"], None, with_rare=True)
         with running(list(providers.values())), hushcount.connect(ada.path) as connected:
             connected.count("clinic.age > 40", epsilon=0.5, error=0)
             connected.count("clinic.insured", epsilon=2, error="10%")
             connected.query("SELECT lab.blood, COUNT(*) FROM lab GROUP BY 1", epsilon=2, error=0)
             connected.align(epsilon=1)
+            connected.query("SELECT LOWER(blood), COUNT(*) FROM lab GROUP BY 1", epsilon=2, error=0)
+            with suppress(hushcount.RefusedError):
+                connected.count("clinic.insured", epsilon=50)
         for folder in (*providers.values(), ada):
             backups.back_up(folder, folder.path / f"{folder.path.name}.backup")
             skipped = shutil.ignore_patterns("serve.*", "*-journal", "store.*", ".*")

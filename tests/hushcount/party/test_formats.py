@@ -24,7 +24,7 @@ SAMPLES = sorted((ROOT / "tests" / "formats").iterdir())
 
 
 #: The least and the most that the clinic has left, by sample.
-BUDGET_LEFT = {"1": (7.5, 9.5), "2": (6.5, 8.5)}
+BUDGET_LEFT = {"1": (7.5, 9.5), "2": (6.5, 8.5), "3": (6.5, 8.5)}
 
 
 def unpacked(sample, target):
@@ -109,7 +109,7 @@ def test_a_stored_alignment_and_found_values_are_not_paid_for_again(sample, tmp_
         "WHERE clinic.insured GROUP BY 1"
     )
     before = kept(tmp_path)
-    assert len(before) == 3
+    assert len(before) >= 3
     with served(folders) as connected:
         left = connected.status()["lab"].budget_left
         table = connected.query(query, epsilon=1, error=0)
@@ -122,6 +122,23 @@ def test_a_stored_alignment_and_found_values_are_not_paid_for_again(sample, tmp_
             assert (
                 connected.count(query, engine="shares", no_noise=True, error=0).estimate == people
             )
+
+
+@pytest.mark.parametrize("sample", SAMPLES[2:], ids=lambda path: path.name)
+def test_a_stored_dictionary_history_and_examples_of_ids_open_whole(sample, tmp_path):
+    folders = unpacked(sample, tmp_path)
+    assert folders["ada"].as_analyst().federation.id_like == ("007", "Zoë", "L1")
+    with served(folders) as connected:
+        assert connected.values("clinic.town").values == ["Bergen", "Oslo", "Zürich"]
+        assert connected.values("clinic.born").range == {"low": "1963-01-01", "high": "1990-12-31"}
+        assert connected.status()["clinic"].dictionary["rows_per_person"] == 2
+        entries = list(connected.history())
+        outcomes = [*["answered"] * 3, "aligned", "answered", "failed"]
+        assert [each.outcome for each in entries] == outcomes
+        assert (entries[0].query, entries[0].result.epsilon) == ("clinic.age > 40", {"clinic": 0.5})
+        assert [row["blood"] for row in entries[2].result.rows[:2]] == ["A", "O"]
+        plan = connected.explain("SELECT LOWER(blood), COUNT(*) FROM lab GROUP BY 1")
+        assert "finding values" not in plan.division
 
 
 def estimates(table):
