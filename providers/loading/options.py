@@ -60,6 +60,13 @@ class LoadOptions:
     shared: bool = False
     #: The zone whose midnights are dates, for a source that gives them in UTC.
     time_zone: str | None = None
+    #: No option: the loader puts here those of `id_columns` that `key=value` folders give.
+    folder_ids: tuple[str, ...] = ()
+
+    @property
+    def file_ids(self) -> tuple[str, ...]:
+        """The ID's columns that each file must have."""
+        return tuple(name for name in self.id_columns if name not in self.folder_ids)
 
     def __post_init__(self) -> None:
         if isinstance(self.id_columns, str) or not self.id_columns:

@@ -84,7 +84,7 @@ class Survey:
         check_header(found, earlier, remarks)
         self._carried = names.carried_names(found, table, earlier, allowed)
         found += self._carried
-        self._wishes = ColumnOptions(found, self._ids, options)
+        self._wishes = ColumnOptions(found, self._ids, table.labels, options)
         self.unmatched = self._wishes.unmatched
         self._all = {
             at: self._column(name, at, options)

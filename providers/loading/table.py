@@ -103,6 +103,10 @@ class Table:
     time_zones: tuple[str, ...] = ()
     #: The columns that are known to hold only nulls, so that their declared types mean little.
     all_null: frozenset[int] = frozenset()
+    #: For each column of value labels, the column whose codes they stand for.
+    labels: Mapping[int, int] = field(default_factory=dict)
+    #: In JSON, the key whose list holds the records.
+    under: str | None = None
     #: The columns that will be dropped, added before the first row is read. A source may leave
     #: their cells empty.
     unread: set[int] = field(default_factory=set)

@@ -28,7 +28,16 @@ from providers.loading.sources.limits import check_width
 from providers.loading.sources.number_formats import Mask, masked_cells
 from providers.loading.sources.workbooks import check_sheet, check_texts, serial_zero
 from providers.loading.summary import Remarks
-from providers.loading.table import EXACT_BELOW, NATIVE, Row, Table, find_column, quoted, spell
+from providers.loading.table import (
+    EXACT_BELOW,
+    NATIVE,
+    Row,
+    Table,
+    find_column,
+    name_key,
+    quoted,
+    spell,
+)
 
 #: A spreadsheet keeps 15 digits of a number.
 _ROUNDED_FROM = 10**15
@@ -68,7 +77,11 @@ def read_excel(path: Path, options: LoadOptions, remarks: Remarks) -> Table:
         )
     remarks.skipped["--skip-first"] += min(height, options.skip_first)
     names, _ = tabulate(_plain(sheet, options), options, Remarks(), "row")
-    ids = [find_column(name, names, "--id") for name in options.id_columns]
+    present = set(map(name_key, names))
+    own = [
+        name for name in options.id_columns if name in options.file_ids or name_key(name) in present
+    ]
+    ids = [find_column(name, names, "--id") for name in own]
     names, rows = tabulate(_shown(sheet, options, ids, masks, remarks), options, remarks, "row")
     read_as = f"spreadsheet, sheet {quoted(sheet.name)}"
     return Table(names, rows, read_as, expected=lambda _: height, serial_zero=zero)

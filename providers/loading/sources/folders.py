@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +24,9 @@ _LOGS = {
 }
 _ICEBERG = re.compile(r"(v\d+|\d{5,}-[\w-]+)(\.gz)?\.metadata\.json")
 _TRANSACTION = re.compile(r"(delete_)?delta_\d{7,}_\d{7,}(_\w+)?|base_\d{7,}(_v\d+)?")
+#: Where Spark and Hive keep what a job has written until it commits.
+_STAGING = re.compile(r"_temporary|\.(spark|hive)-staging.*|_(task_)?tmp\.-ext-\d+")
+_PACKED = re.compile(r"(?i)\.(gz|gzip|bz2|xz|zstd?|zip|tar|tgz)$")
 
 
 class Part(NamedTuple):
@@ -32,15 +37,16 @@ class Part(NamedTuple):
     keys: dict[str, str]
 
 
-def find_parts(paths: Sequence[Path]) -> list[Part]:
+def find_parts(paths: Sequence[Path], *, alone: bool) -> list[Part]:
+    """`alone`: the one path was named, and is not just all that a pattern matched."""
     parts: list[Part] = []
     for path in paths:
         if path.is_dir():
             # Among several, a folder is one partition of the table. Alone, it is the table.
-            above = _partitions(path) if len(paths) > 1 else []
+            above = [] if alone else _partitions(path)
             for file in _files(path, frozenset()):
                 inside = file.relative_to(path)
-                name = str(inside if len(paths) == 1 else file)
+                name = str(inside if alone else file)
                 parts.append(Part(file, name, _keys([*above, *inside.parent.parts])))
         elif not _is_marker(path):
             parts.append(Part(path, str(path), _keys(_partitions(path.parent))))
@@ -48,16 +54,39 @@ def find_parts(paths: Sequence[Path]) -> list[Part]:
         raise InputError(
             f"There are no data files in {_shown(paths[0])}. Check the export that made it."
         )
-    for folder in dict.fromkeys(part.path.parent for part in parts):
+    folders = list(dict.fromkeys(part.path.parent for part in parts))
+    for folder in folders:
         if kind := versioned_table(folder):
             raise InputError(
                 f"{_shown(folder)} belongs to {kind}. Its files may hold rows that were deleted, "
                 "replaced or never committed. Export the table's current rows to a new folder, "
                 "as plain Parquet."
             )
-        _check_finished(folder)
+    check_jobs(folders)
     _check_distinct(parts)
     return parts
+
+
+def is_passed_over(path: Path, pattern: Path) -> bool:
+    """Whether only a wildcard led to what a folder's listing would pass over."""
+    spelt = [part for part in pattern.parts if _NOT_DATA.fullmatch(part)]
+    return any(
+        _NOT_DATA.fullmatch(name) and not any(fnmatchcase(name, part) for part in spelt)
+        for name in path.parts
+    )
+
+
+def check_jobs(folders: Sequence[Path]) -> None:
+    """A job leaves its marks above its `key=value` folders, which a list of files never names."""
+    folders = [Path(os.path.abspath(folder)) for folder in folders]  # noqa: PTH100
+    top = Path(os.path.commonpath(folders))
+    while "=" in top.name:
+        top = top.parent
+    for place in dict.fromkeys(place for each in folders for place in (each, *each.parents)):
+        if _STAGING.fullmatch(place.name):
+            raise _unfinished(place.parent)
+        if place.is_relative_to(top):
+            _check_finished(place)
 
 
 def versioned_table(folder: Path) -> str | None:
@@ -101,10 +130,7 @@ def _check_finished(folder: Path) -> None:
         if not (folder / f"_committed_{job}").exists():
             unfinished = unfinished or any(folder.glob(f"part-*-tid-{job}-*"))
     if unfinished:
-        raise InputError(
-            f"The job that writes {_shown(folder)} has not finished, or has failed, so rows may "
-            "be missing. Wait for it, or export the table again to a new folder."
-        )
+        raise _unfinished(folder)
     for commit in folder.glob("_committed_*"):
         try:
             replaced = [folder / name for name in json.loads(commit.read_bytes())["removed"]]
@@ -117,14 +143,27 @@ def _check_finished(folder: Path) -> None:
             )
 
 
+def _unfinished(folder: Path) -> InputError:
+    return InputError(
+        f"The job that writes {_shown(folder)} has not finished, or has failed, so rows may "
+        "be missing. Wait for it, or export the table again to a new folder."
+    )
+
+
 def _check_distinct(parts: Sequence[Part]) -> None:
-    seen: dict[Path, Part] = {}
+    seen: dict[object, Part] = {}
     for part in parts:
-        if (other := seen.setdefault(part.path.resolve(), part)) is not part:
-            raise InputError(
-                f"{_shown(other.path)} and {_shown(part.path)} are the same file, whose rows "
-                "would count twice. Leave one out."
-            )
+        status = part.path.stat()
+        file = (status.st_dev, status.st_ino) if status.st_ino else part.path.resolve()
+        name, packed = part.path.name, 1
+        while packed:
+            name, packed = _PACKED.subn("", name)
+        for mark, how in ((file, ""), ((part.path.parent.resolve(), name), " but for its packing")):
+            if (other := seen.setdefault(mark, part)) is not part:
+                raise InputError(
+                    f"{_shown(other.path)} and {_shown(part.path)} are the same file{how}, whose "
+                    "rows would count twice. Leave one out."
+                )
         if part.keys.keys() != parts[0].keys.keys():
             raise InputError(
                 f"{_shown(parts[0].path)} and {_shown(part.path)} are not in the same kinds of "

@@ -59,7 +59,7 @@ def _data(
     rows: Iterable[Row], names: list[str], options: LoadOptions, remarks: Remarks, unit: str
 ) -> Iterator[Row]:
     width = len(names)
-    key = find_column(options.id_columns[0], names, "--id")
+    key = find_column(options.file_ids[0], names, "--id") if options.file_ids else 0
     header = [name_key(name) for name in filled(names)]
     heading = names[key].strip(SPACES)
     spellings = (names[key], heading, heading.lower(), heading.upper(), heading.title())

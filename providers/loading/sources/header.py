@@ -10,6 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import islice
 
 from mpc.errors import InputError, suggestion
 from mpc.parties.ids import SPACES
@@ -49,13 +50,18 @@ class Head:
         self.rows = rows
         self._options = options
         self._cells = [cells for _, cells in rows]
-        wanted = list(map(name_key, options.id_columns))
+        wanted = list(map(name_key, options.file_ids or options.id_columns))
         key_of = cache(lambda cell: name_key(cell[:LONGEST_CELL]))
         keys = ([*map(key_of, cells)] for cells in self._cells)
         #: For each row that names the ID's columns, where it has the first of them.
         self._naming = {
             at: row.index(wanted[0]) for at, row in enumerate(keys) if set(wanted) <= set(row)
         }
+        #: Whether the ID is only in the folders' names, so that the first row must be the header.
+        self._is_unmarked = not self._naming and not options.file_ids
+        if self._is_unmarked:
+            self._naming = {at: 0 for at, row in enumerate(self._cells) if filled(row)}
+            self._naming = dict(islice(self._naming.items(), 1))
         #: The likeliest header. `check` says whether it is likely enough.
         self.at: int | None = None
         for at in self._naming:
@@ -67,6 +73,11 @@ class Head:
         if (at := self.at) is None:
             raise no_header(self.rows, self._options)
         line = self.rows[at][0]
+        if self._is_unmarked and any(re.search(r"^\s*-?\d|@", cell) for cell in self._cells[at]):
+            raise InputError(
+                f"{unit.capitalize()} {line} may be a person's row. Name the columns with --names, "
+                f"and if it is the header, use --skip-first {line} too."
+            )
         skip = f"If the header is on {unit} {line}, use --skip-first {line - 1}."
         for above in range(at):
             if above in self._naming and not self._is_title(above, of=at):
@@ -138,9 +149,8 @@ def no_header(head: Sequence[Row], options: LoadOptions) -> InputError:
     widest = max((filled(cells) for _, cells in head if len(cells) == usual), key=len)
     widest = [cell[:LONGEST_CELL] for cell in widest]
     present = set(map(name_key, widest))
-    lacking = next(
-        (c for c in options.id_columns if name_key(c) not in present), options.id_columns[0]
-    )
+    wanted = options.file_ids or options.id_columns
+    lacking = next((name for name in wanted if name_key(name) not in present), wanted[0])
     return InputError(
         f"--id: there is no column {quoted(lacking)}. "
         f"{suggestion(lacking, map(column_name, widest))} "

@@ -43,6 +43,10 @@ class Found(NamedTuple):
     #: Whether it is an item of the list at `path`, and not itself the value there.
     is_item: bool
 
+    @property
+    def is_empty_list(self) -> bool:
+        return not self.is_item and type(self.value) is list
+
 
 def invalid(line: int, column: int, cause: str) -> InputError:
     return InputError(
@@ -79,15 +83,22 @@ class Stream:
             yield self._value()
 
     def walk(self, path: tuple[str, ...] = ()) -> Iterator[Found]:
-        """The values in the object that comes next, with each list taken apart."""
+        """The values in the object that comes next, with each list taken apart.
+
+        An empty list is found as a value.
+        """
         for _ in self._members("{", "}"):
             if self.peek() != '"':
                 raise self.fault("Expecting property name enclosed in double quotes")
             inner = (*path, str(self._value()))
             self._take(":")
             if self.peek() == "[":
+                is_empty = True
                 for item in self.items():
+                    is_empty = False
                     yield Found(inner, item, True)
+                if is_empty:
+                    yield Found(inner, [], False)
             elif self.peek() == "{" and len(inner) < _DEPTH:
                 yield from self.walk(inner)
             else:

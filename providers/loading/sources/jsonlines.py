@@ -44,8 +44,9 @@ def read_json(
     def read(remarks: Remarks) -> Iterator[tuple[int, object]]:
         if unit == "line":
             return _lines(path, encoding, remarks)
-        records = _items(path, encoding) if key is None else records_under(key, path, encoding)
-        return enumerate(records, 1)
+        if key is None:
+            return enumerate(_items(path, encoding), 1)
+        return enumerate(records_under(key, path, encoding, remarks), 1)
 
     # A key may first appear in the last record.
     names: dict[str, int] = {}
@@ -75,6 +76,7 @@ def read_json(
         unit,
         has_nulls=True,
         keyed=True,
+        under=key,
         expected=lambda _: count,
     )
 

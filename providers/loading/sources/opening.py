@@ -6,7 +6,8 @@ import glob
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import duckdb
@@ -17,7 +18,12 @@ from providers.loading.duck import connect
 from providers.loading.options import LoadOptions
 from providers.loading.sources.decoding import lasting_name, opening_text, settle_encoding
 from providers.loading.sources.delimited import open_delimited
-from providers.loading.sources.folders import find_parts, versioned_table
+from providers.loading.sources.folders import (
+    check_jobs,
+    find_parts,
+    is_passed_over,
+    versioned_table,
+)
 from providers.loading.sources.formats import (
     Format,
     format_of,
@@ -31,11 +37,11 @@ from providers.loading.sources.limits import check_width
 from providers.loading.sources.parts import read_parts
 from providers.loading.sources.unpacking import unpacked
 from providers.loading.summary import Remarks
-from providers.loading.table import EmptySourceError, Table
+from providers.loading.table import EmptySourceError, Table, name_key
 from providers.store.layout import StoreInfo
 
 _POSTGRES = re.compile(r"(?i)\s*((jdbc:)?postgres(ql)?(\+\w+)?://|(host|dbname|user|service)=)")
-_MAY_HOLD_PASSWORD = re.compile(r"(?is)://|:.*@|(password|pwd)\s*=")
+_MAY_HOLD_PASSWORD = re.compile(r"(?is)://|^[^:]*+:.*@|(password|pwd)\s*=")
 # A comment or a fence above the objects is not JSON, but it is the JSON reader that can say so.
 _JSON = re.compile(r'(?:(?:#|//|```).*\n\s*)*(\[\s*)?\{\s*["}]|\[\s*\]\s*$')
 
@@ -59,19 +65,19 @@ def open_source(
         raise InputError("Name the file, the folder or the database to load.")
     try:
         with ExitStack() as stack:
-            files = _Files(options, scratch, earlier, stack)
+            files = _Files(scratch, earlier, stack)
             if len(sources) == 1 and not _existing(sources[0]) and _POSTGRES.match(sources[0]):
                 table = stack.enter_context(_open_postgres(sources[0], options))
             elif len(sources) == 1 and (path := _existing(sources[0])) and not path.is_dir():
-                table = stack.enter_context(files.open(unpacked(path, scratch), remarks))
-                if table.read_as == "Parquet" and (kind := versioned_table(path.parent)):
-                    remarks.warn(
-                        f"The file belongs to {kind}, so it may hold only some of the rows, and "
-                        "rows that were deleted. Export the table's current rows, and load those."
-                    )
+                table = stack.enter_context(files.open(options, unpacked(path, scratch), remarks))
+                _remark_on_place(path, table, remarks)
             else:
-                parts = find_parts([path for each in sources for path in _paths(each)])
-                table = read_parts(parts, files.open, scratch, remarks)
+                paths = [path for each in sources for path in _paths(each)]
+                parts = find_parts(paths, alone=paths == [_existing(sources[0])])
+                keys = set(map(name_key, parts[0].keys))
+                given = tuple(name for name in options.id_columns if name_key(name) in keys)
+                open_file = partial(files.open, replace(options, folder_ids=given))
+                table = read_parts(parts, open_file, scratch, remarks)
                 if close := getattr(table.rows, "close", None):
                     stack.callback(close)
             check_width(len(table.names))
@@ -81,6 +87,19 @@ def open_source(
             "There is not enough memory to read the source. The old data is unchanged. Export "
             "it without its longest values, or as CSV or Parquet; or allow more memory."
         ) from None
+
+
+def _remark_on_place(path: Path, table: Table, remarks: Remarks) -> None:
+    """A shell's pattern may match only one file, which then looks as if it were named alone."""
+    if table.read_as == "Parquet" and (kind := versioned_table(path.parent)):
+        remarks.warn(
+            f"The file belongs to {kind}, so it may hold only some of the rows, and "
+            "rows that were deleted. Export the table's current rows, and load those."
+        )
+    try:
+        check_jobs([path.parent])
+    except InputError as doubt:
+        remarks.warn(str(doubt))
 
 
 def _existing(source: str) -> Path | None:
@@ -104,7 +123,9 @@ def _paths(source: str) -> list[Path]:
         )
     pattern = glob.escape(str(Path.home())) + name[1:] if name.startswith("~/") else name
     if found := glob.glob(pattern, recursive=True):  # noqa: PTH207
-        return sorted(map(Path, found))
+        if paths := [path for path in map(Path, found) if not is_passed_over(path, Path(pattern))]:
+            return sorted(paths)
+        raise InputError(f"There are no data files in '{printable(name)}'. Check the export.")
     raise InputError(f"There is no file '{printable(name)}'. Check the path.")
 
 
@@ -120,12 +141,9 @@ def _open_postgres(url: str, options: LoadOptions) -> AbstractContextManager[Tab
 
 
 class _Files:
-    """Opens plain files, all under the same options."""
+    """Opens plain files."""
 
-    def __init__(
-        self, options: LoadOptions, scratch: Path, earlier: StoreInfo | None, stack: ExitStack
-    ) -> None:
-        self._options = options
+    def __init__(self, scratch: Path, earlier: StoreInfo | None, stack: ExitStack) -> None:
         self._scratch = scratch
         self._earlier = earlier
         self._stack = stack
@@ -135,11 +153,12 @@ class _Files:
         """Starting one takes longer than reading a small part."""
         return self._stack.enter_context(connect(self._scratch))
 
-    def open(self, path: Path, remarks: Remarks) -> AbstractContextManager[Table]:
-        options = self._options
+    def open(
+        self, options: LoadOptions, path: Path, remarks: Remarks
+    ) -> AbstractContextManager[Table]:
         match kind := format_of(start_of(path)):
             case None:
-                return self._open_text(path, remarks)
+                return self._open_text(options, path, remarks)
             case Format.SQLITE:
                 from providers.loading.sources.sqlite import open_sqlite
 
@@ -166,8 +185,8 @@ class _Files:
         return nullcontext(read_statistical(path, kind, options, remarks))
 
     @contextmanager
-    def _open_text(self, path: Path, remarks: Remarks) -> Iterator[Table]:
-        options, start = self._options, start_of(path)
+    def _open_text(self, options: LoadOptions, path: Path, remarks: Remarks) -> Iterator[Table]:
+        start = start_of(path)
         # Text may have a stray control character, so this only explains a failure.
         binary = is_binary(opening_text(start))
         with ExitStack() as stack:

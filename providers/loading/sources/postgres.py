@@ -21,6 +21,7 @@ from mpc.errors import InputError, printable, suggestion
 from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
 from providers.loading.sources.limits import rows_to_fetch
+from providers.loading.sources.statements import without_ending
 from providers.loading.table import LONGEST_CELL, LONGEST_LINE, TOO_LONG, Held, Row, Table, quoted
 
 #: Anything else is text. None: `numeric` holds whole numbers too, so the values decide.
@@ -40,7 +41,6 @@ _TYPES = {
 _TYPES_BY_OID = {psycopg.postgres.types[name].oid: kind for name, kind in _TYPES.items()}
 _MONEY = psycopg.postgres.types["money"].oid
 _SIZED = {psycopg.postgres.types[name].oid for name in ("text", "varchar", "bytea")}
-_LAST_SEMICOLON = re.compile(r";[;\s]*(--[^\n']*\s*|/\*[^']*\*/\s*)*$")
 _HELD = {"float4": Held.FLOAT32, "float8": Held.FLOAT64, "bytea": Held.BYTES}
 _HELD_BY_OID = {psycopg.postgres.types[name].oid: held for name, held in _HELD.items()}
 _SETTINGS = (
@@ -75,7 +75,7 @@ def open_postgres(url: str, options: LoadOptions) -> Iterator[Table]:
                 query = sql.SQL("SELECT * FROM {}").format(sql.Identifier(schema, table))
                 read_as = f"PostgreSQL, table {quoted(f'{schema}.{table}')}"
             else:
-                query = sql.SQL(_LAST_SEMICOLON.sub("", options.query.strip()))
+                query = sql.SQL(without_ending(options.query))
                 read_as, estimate = "PostgreSQL, a query", 0
             # A cursor on the server takes one SELECT and nothing else, and is read in pieces.
             cursor = db.cursor("hushcount_load")

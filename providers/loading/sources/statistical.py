@@ -7,6 +7,7 @@ labels is the file's word, so no person's value decides a name or a type.
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -55,6 +56,12 @@ _PADDED = re.compile(r"(?:N|Z|%0)(\d+)(?:\.0?)?f?")
 _PIECE_BYTES = 200 << 20
 _CELL_BYTES = 50
 _LISTED = 8
+#: A SAS transport file is written in cards of this many bytes.
+_CARD = 80
+_ROWS_MARK = b"HEADER RECORD*******OBS"
+#: Only version 8 has a place for it, and not every writer fills that in.
+_ROW_COUNT = re.compile(rb"HEADER RECORD\*{7}OBSV8   HEADER RECORD!{7} +(\d+) *")
+_CUT_SHORT = "The SAS transport file is cut short. Copy or export it again."
 
 
 @dataclass
@@ -129,6 +136,8 @@ def read_statistical(path: Path, kind: Format, options: LoadOptions, remarks: Re
     with _explained(kind):
         _, about = read(metadataonly=True)
     check_width(len(about.column_names))
+    if kind is Format.SAS_TRANSPORT:
+        _check_last_row(path, sum(about.variable_storage_width.values()))
     ids = set(map(name_key, options.id_columns))
     variables = [_variable(name, about, kind, ids) for name in about.column_names]
     labelled = [at for at, variable in enumerate(variables) if variable.labels]
@@ -169,6 +178,7 @@ def read_statistical(path: Path, kind: Format, options: LoadOptions, remarks: Re
         expected=lambda _: count,
         held={at: way for at, variable in enumerate(variables) if (way := variable.held)},
         serial_zero=day_zero(kind),
+        labels=dict(enumerate(labelled, len(variables))),
         unread=unread,
     )
 
@@ -216,9 +226,22 @@ def _check_whole(path: Path, kind: Format) -> None:
                 "The SAS transport file holds several tables. Export each to a file of its own."
             )
         raise joined(kind)
-    # It has no count of its rows, but it is written in lines of 80 bytes.
-    if kind is Format.SAS_TRANSPORT and path.stat().st_size % 80:
-        raise InputError("The SAS transport file is cut short. Copy or export it again.")
+    if kind is Format.SAS_TRANSPORT and path.stat().st_size % _CARD:
+        raise InputError(_CUT_SHORT)
+
+
+def _check_last_row(path: Path, width: int) -> None:
+    """A transport file's rows run on, and only the spaces that fill its last card follow them."""
+    start = next((at for at in places_of(_ROWS_MARK, path) if not at % _CARD), None)
+    if start is None or not width:
+        raise InputError(_CUT_SHORT)
+    rows, rest = divmod(path.stat().st_size - start - _CARD, width)
+    with path.open("rb") as file:
+        file.seek(start)
+        stated = _ROW_COUNT.fullmatch(file.read(_CARD))
+        file.seek(-rest, os.SEEK_END)
+        if rest >= _CARD or file.read().strip(b" \0") or (stated and rows < int(stated[1])):
+            raise InputError(_CUT_SHORT)
 
 
 def _remark_on_missing(variables: list[_Variable], remarks: Remarks) -> None:

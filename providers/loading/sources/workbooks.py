@@ -19,7 +19,9 @@ from providers.loading.table import LONGEST_LINE, SERIAL_ZERO, quoted
 MOST_CELLS = 100_000_000
 
 _ZERO_1904 = datetime(1904, 1, 1)
-_FILLED_CELL = re.compile(rb"""[<:]c (?:[^>]*? )??r=["']([A-Z]{1,7})(\d{1,10})["'][^>]*+(?<!/)>""")
+_FILLED_CELL = re.compile(
+    rb"""<(?:[\w.-]++:)?c (?>(?:[^<>]*? )??r=["']([A-Z]{1,7})(\d{1,10})["'])[^<>]*+(?<!/)>"""
+)
 _LONGEST_TAG = 4096
 #: Of a .xls file: the record that opens the workbook's own settings, and its date system's.
 _OPENING, _DATE_MODE, _LAST = b"\x09\x08", 0x22, 0x0A
@@ -75,10 +77,10 @@ def serial_zero(path: Path) -> datetime:
         return _ZERO_1904 if _old_is_1904(path) else SERIAL_ZERO
     with zipfile.ZipFile(path) as archive:
         for name, mark in (
-            ("xl/workbook.xml", rb"""[<:]workbookPr\s[^>]*date1904\s*=\s*["'](1|true)"""),
+            ("xl/workbook.xml", rb"""<(?:\w++:)?workbookPr\s[^<>]*date1904\s*=\s*["'](1|true)"""),
             # BrtWbProp, its length, and the lowest bit of its flags.
             ("xl/workbook.bin", rb"\x99\x01[\x0c-\x7f]([\0-\xff])[\0-\xff][\0-\x07]\0"),
-            ("content.xml", rb"""null-date\s[^>]*date-value=["'](\d{4}-\d\d-\d\d)"""),
+            ("content.xml", rb"""<(?:\w++:)?null-date\s[^<>]*date-value=["'](\d{4}-\d\d-\d\d)"""),
         ):
             if name not in archive.namelist():
                 continue

@@ -15,7 +15,13 @@ Setting = TypeVar("Setting")
 
 
 class ColumnOptions:
-    def __init__(self, names: Sequence[str], ids: Sequence[int], options: LoadOptions) -> None:
+    def __init__(
+        self,
+        names: Sequence[str],
+        ids: Sequence[int],
+        labels: Mapping[int, int],
+        options: LoadOptions,
+    ) -> None:
         self._names = names
         self._ids = ids
         self._shared = options.shared
@@ -30,6 +36,9 @@ class ColumnOptions:
             "--date-order": self._find("--date-order", options.date_orders),
         }
         self._centuries = self._find("--century-start", options.century_starts)
+        # A label tells as much as its code does.
+        wanted = self.named.union(ids, self._centuries, *self._conventions.values())
+        self.dropped |= {at for at, codes in labels.items() if codes in self.dropped} - wanted
 
     def of(self, at: int) -> Wishes:
         conventions = {option: by[at] for option, by in self._conventions.items() if at in by}

@@ -179,7 +179,26 @@ def test_json_in_pages(loader):
     assert loader("\n".join(pages), table="data").rows == ROWS
     loaded = loader("\n".join(pages))
     assert (loaded.rows, loaded.warned) == (ROWS, "")
-    assert loader(pages[0] + '\n{"id": "z"}', afresh=True).ids == ["z"]
+    loaded = loader(pages[0] + '\n{"id": "z"}', afresh=True)
+    assert loaded.ids == ["z"] and "--table 'data'" in loaded.warned
+
+
+@pytest.mark.parametrize("table", [None, "data"])
+def test_every_joined_page_is_accounted_for(loader, table):
+    def pages(*each):
+        return "\n".join(map(json.dumps, each))
+
+    one, two, empty = {"data": RECORDS[:1], "next": "x"}, {"data": RECORDS[1:]}, {"data": []}
+    loaded = loader(pages(empty, one, two, empty), table=table)
+    assert (loaded.rows, loaded.summary.rows, loaded.warned) == (ROWS, 2, "")
+    for more, words in [
+        ({"next": "y"}, "last page has the key 'next'"),
+        ({"paging": {"next": {"after": 2}}}, "'paging.next.after'"),
+        ({"errors": ["timed out"]}, "Page 2 has the key 'errors'"),
+    ]:
+        assert words in loader(pages(one, two | more), table=table).warned
+    assert "every page must have" in loader.refusal(pages(one, {"items": RECORDS}))
+    assert "Page 2" in loader.refusal(pages(one, {"items": RECORDS}), table="data")
 
 
 @pytest.mark.parametrize(
@@ -191,7 +210,14 @@ def test_json_in_pages(loader):
         ('{"id": 1\n{"id": 2}\n', "Line 1 is not valid JSON"),
         ('{"data": [{"id": 1}, 2]}', "Item 2 is not a JSON object"),
         ('{"data": [{"pid": 1}]}', "Did you mean 'pid'?"),
-        ('{\n"data": []\n}', "no list of records"),
+        ('{\n"data": 1\n}', "no list of records"),
+        ('{\n"data": []\n}', "is empty"),
+        ('{"data": []}\n{"data": []}', "is empty"),
+        ('{"data": [{"id": 1}]}\n{"items": [{"id": 2}]}', "under 'data', 'items'"),
+        ('{"data": [{"id": 1}]}\n{"error": "slow down"}', "Page 2, which ends on line 2, has no"),
+        ('{"error": "slow down"}\n{"data": [{"id": 1}]}', "Page 1, which ends on line 1, has no"),
+        ('{"data": [{"id": 1}]}\n{"data": null}', "Page 2"),
+        ('{"data": [{"id": 1}]}\n{"data": [], "errors": [{"code": 429}]}', "it has 'errors'"),
     ],
 )
 def test_broken_json_under_a_key(loader, content, words):

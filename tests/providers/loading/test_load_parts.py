@@ -79,6 +79,87 @@ def test_a_partitions_column_that_the_files_have_too(loader, folder):
     assert loader(path).content == ({"n": "integer"}, [("p1", 1), ("p2", 2)])
 
 
+def test_one_records_own_key_takes_nobodys_partition(loader, folder):
+    files = {f"m=0{n}/a": "".join(f'{{"id": "{n}{k}"}}\n' for k in "abc") for n in (1, 2)}
+    before = loader(folder(files))
+    loaded = loader(folder({"m=01/b": '{"id": "y", "m": 1}', "m=02/b": '{"id": "z", "m": null}'}))
+    assert loaded.rows == [*before.rows, ("y", "01"), ("z", "02")]
+    assert (loaded.summary.unoffered, loaded.warned) == ((), "")
+    path = folder({"m=02/b": '{"id": "z", "m": 3}'})
+    assert "'m' is '3' on line 1, but the file's folder says '02'" in loader.refusal(path)
+    assert loader(path, drop=("m",)).summary.people == 8
+
+
+@pytest.mark.parametrize(
+    ("value", "cells", "stored"),
+    [
+        ("a", ["NULL", "NULL"], "a"),
+        ("a", ["NULL::VARCHAR", "'a'"], "a"),
+        ("01", ["NULL", "1"], 1),
+        ("1.50", ["NULL", "1.5::DOUBLE"], 1.5),
+        ("True", ["NULL", "true"], True),
+        ("2024-01-31", ["NULL", "TIMESTAMPTZ '2024-01-31 00:00Z'"], datetime(2024, 1, 31)),
+        ("NULL", ["NULL::VARCHAR", "NULL::VARCHAR"], None),
+    ],
+)
+def test_a_null_is_filled_from_its_folder(loader, folder, value, cells, stored):
+    files = {f"k={value}/{n}": f"SELECT {n} AS id, {cell} AS k" for n, cell in enumerate(cells)}
+    assert loader(folder(files)).column("k") == [stored, stored]
+
+
+@pytest.mark.parametrize("part", ["SELECT 5 AS x, 'q' AS y", "x;y\n5;q\n", '{"x": 5, "y": "q"}'])
+def test_the_id_may_be_a_folders_key(loader, folder, part):
+    path = folder({f"Person_ID={who}/a": part for who in ("007", "123")})
+    loaded = loader(path, id="person id")
+    assert (loaded.rows, loaded.warned) == ([("007", 5, "q"), ("123", 5, "q")], "")
+    loaded = loader(path, id=("person_id", "y"), afresh=True)
+    assert (loaded.summary.people, loaded.types) == (2, {"x": "integer"})
+
+
+def test_an_id_in_a_folders_name_leaves_no_row_as_the_header(loader, folder):
+    path = folder({"id=07/a": "34,Leeds\n"})
+    assert "may be a person's row" in loader.refusal(path)
+    assert loader(path, names=("age", "town")).rows == [("07", 34, "Leeds")]
+    assert "folder says '07'" in loader.refusal(folder({"id=07/a": "id\n7\n"}))
+
+
+def test_empty_pages_are_empty(loader, folder):
+    page = '{"data": [{"id": "a", "n": 1}]}'
+    path = folder({"0": '{"data": []}', "1": page, "2": '{\n"count": 0,\n"data": []\n}'})
+    for table in (None, "data"):
+        loaded = loader(path, table=table)
+        assert (loaded.rows, loaded.summary.rows, loaded.warned) == ([("a", 1)], 1, "")
+
+
+@pytest.mark.parametrize("staging", ["_temporary/0/task", ".spark-staging-1", "_old"])
+def test_a_pattern_reads_what_its_folder_would(loader, folder, staging):
+    path = folder({"k=1/a.pq": "SELECT 'a' AS id", f"{staging}/k=1/b.pq": "SELECT 'b' AS id"})
+    sources = [str(path), f"{path}/**/*.pq", f"{path}/*/*.pq", f"{path}/*", f"{path}/k=*/*"]
+    if staging.startswith("_temporary"):
+        for source in [*sources, str(path / "k=1")]:
+            with pytest.raises(InputError, match="not finished"):
+                loader.named(source)
+        assert "not finished" in loader(path / "k=1/a.pq").warned
+    else:
+        assert [loader.named(source).rows for source in sources] == [[("a", 1)]] * 5
+    if staging == "_old":
+        assert loader.named(f"{path}/_o*/*/*.pq").ids == ["b"]
+    else:
+        with pytest.raises(InputError, match="not finished"):
+            loader.named(list(map(str, path.rglob("*.pq"))))
+
+
+def test_a_copy_under_another_name(loader, folder):
+    path = folder({"a.csv": "id\n1\n", "b.csv": "id\n2\n", "c.csv": "id\n", "d.csv": "id\n"})
+    assert loader(path).warned == ""
+    folder({"e.gz": gzip.compress(b"id\n1\n")})
+    assert "'a.csv' and 'e.gz' have the same content" in loader(path).warned
+    (path / "f.csv").hardlink_to(path / "b.csv")
+    assert "same file" in loader.refusal(path)
+    with pytest.raises(InputError, match="same file"):
+        loader.named([str(path / "a.csv")] * 2)
+
+
 def test_a_list_a_pattern_and_folders_agree(loader, folder):
     path = folder({f"y={n}/p.csv": f"id,x\np{n},{n}0\n" for n in (1, 2)} | {"_SUCCESS": ""})
     for source in (
@@ -155,6 +236,7 @@ def test_a_value_is_placed_by_its_file(loader, folder):
 
 
 ONE = "SELECT 'a' AS id"
+PAGE = '{"data": [{"id": 1}]}'
 
 
 @pytest.mark.parametrize(
@@ -169,6 +251,13 @@ ONE = "SELECT 'a' AS id"
         ({"a": "id,x\n1,2\n", "b": "id,x\n1,2\n3\n"}, "In 'b': Line 3 has 1 cell"),
         ({"a": "id\n1\n", "README": "Our members"}, "In 'README': --id"),
         ({"a": ONE, "b": "SELECT 'b'::BLOB AS id"}, "holds bytes in 'b', but not in 'a'"),
+        ({"a.csv": "id\n1\n", "a.csv.gz": gzip.compress(b"id\n1\n")}, "count twice"),
+        ({"k=a/0": ONE + ", 'b' AS k"}, "but the file's folder says 'a'"),
+        ({"k=a/0": ONE + ", NULL AS k", "k=1/0": ONE + ", 1 AS k"}, "'a' on row 1 of 'k=a/0'"),
+        ({"a": '{"id": 1}\n{"id": 2}', "b": '{"visits": [{"id": 9}]}'}, "'visits', but 'a' does"),
+        ({"a": PAGE, "b": '{"items": [{"id": 2}]}'}, "'b' has them under 'items'"),
+        ({"a": PAGE, "b": '{"error": "slow down", "data": []}'}, "'b' does not"),
+        ({"a": PAGE, "b": '{"message": "slow down", "details": []}'}, "'b' has no such list"),
         ({"y=1/a": ONE, "b": ONE}, "key=value"),
         ({"y=1/y=2/a": ONE}, "same key"),
         ({"y=%E9/a": ONE}, "UTF-8"),
@@ -193,9 +282,11 @@ def test_files_that_are_not_one_table(loader, folder, files, words):
 )
 def test_a_table_with_a_log_may_hold_deleted_rows(loader, folder, log, data, kind):
     path = folder({log: "{}", f"{data}/0.parquet": ONE, f"{data}/1.parquet": ONE})
-    for source in (path, path / data, path / data / "*.parquet"):
+    for source in (path, path / data, path / data / "*.parquet", path / "**/*.parquet"):
         said = loader.refusal(source)
         assert kind in said and "deleted" in said
+    with pytest.raises(InputError, match=kind):
+        loader.named(list(map(str, path.rglob("*.parquet"))))
     assert kind in loader(path / data / "0.parquet").warned
 
 

@@ -92,7 +92,28 @@ def test_spss_labels_and_missing_values(loader):
         ],
     )
     assert "'sex' (1 of '9')" in loaded.warned
-    assert loader(path, drop=("sex",)).column("sex_label") == ["Female", "3", None]
+    assert list(loader(path, drop=("sex",)).types) == ["pay", "ward"]
+    assert list(loader(path, drop=("sex_label",)).types) == ["sex", "pay", "ward"]
+    for naming in ({"offer": ("sex_label",)}, {"types": {"Sex label": ColumnType.TEXT}}):
+        assert loader(path, drop=("sex",), **naming).column("sex_label") == ["Female", "3", None]
+
+
+def test_labels_go_with_their_variable_in_every_part(loader):
+    (folder := loader.folder / "parts").mkdir()
+    labels = {"Id": {1: "Ann", 2: "Bob"}, "hiv": {1: "Positive"}}
+    for n, order in ((1, ["Id", "hiv", "x"]), (2, ["x", "hiv", "Id"])):
+        columns = {name: [n] for name in order}
+        written(loader, "sav", columns, variable_value_labels=labels).rename(folder / str(n))
+    assert loader(folder, drop=("HIV",)).content == ({"x": "integer"}, [("1", 1), ("2", 2)])
+
+
+@pytest.mark.parametrize("kind", ["xpt", "old xpt"])
+def test_a_transport_file_that_is_cut_at_a_cards_edge(loader, kind):
+    columns = {"id": range(1, 102), "x": [1] * 101, "s": ["abc"] * 101}
+    content = written(loader, kind, columns).read_bytes()
+    assert loader(content).summary.people == 101
+    for cards in (1, 2, 3):
+        assert "cut short" in loader.refusal(content[: -80 * cards])
 
 
 def test_statas_lettered_missing_values(loader):
