@@ -34,7 +34,7 @@ class OpenQuery:
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
         failure = self.streams.failure
-        self.bills = self.streams.hang_up()
+        self.bills = self.streams.hang_up(_ending(error))
         if isinstance(error, QueryClosedError) and failure:
             raise failure from None
 
@@ -77,3 +77,9 @@ class OpenQuery:
         if self._progress:
             phase, before, total = self._phase
             self._progress(phase, min(self.streams.progress - before, total or 0), total)
+
+
+def _ending(error: BaseException | None) -> wire.Ending:
+    if error is None:
+        return wire.FINISHED
+    return wire.FAILED if isinstance(error, Exception) else wire.INTERRUPTED

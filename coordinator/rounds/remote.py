@@ -10,6 +10,7 @@ from mpc.errors import ProtocolError, blamed
 from mpc.messages import codec
 from mpc.messages.codec import Description
 from mpc.net.dialling import Connection
+from mpc.net.waits import PATIENCE_KEY, USUAL_PATIENCE
 from mpc.parties.federation import Membership
 from mpc.wire.hushcount_pb2 import Reply, Request
 
@@ -33,9 +34,11 @@ class Remote(Protocol):
 
 
 class GrpcRemote:
-    def __init__(self, me: Membership, name: str) -> None:
+    def __init__(self, me: Membership, name: str, patience: float = USUAL_PATIENCE) -> None:
         self._hello = codec.hello(me.federation)
-        self._connection = Connection(me, name)
+        self._connection = Connection(me, name, patience)
+        # On the direct route, providers wait as long for each other.
+        self._metadata = ((PATIENCE_KEY, f"{patience:g}"),)
 
     def describe(self, seconds: float) -> Description:
         message = self._connection.call(lambda stub: stub.Describe(self._hello, timeout=seconds))
@@ -45,7 +48,7 @@ class GrpcRemote:
             raise blamed(self._connection.name, error) from None
 
     def query(self, requests: Iterator[Request]) -> Stream:
-        call = self._connection.call(lambda stub: stub.Query(requests))
+        call = self._connection.call(lambda stub: stub.Query(requests, metadata=self._metadata))
 
         def replies() -> Iterator[Reply]:
             try:

@@ -6,7 +6,6 @@ The first failure on any stream is the query's failure, and every wait ends with
 from __future__ import annotations
 
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ from coordinator.rounds.remote import Remote, Stream
 from mpc.errors import HushcountError, ProtocolError, UnavailableError, blamed
 from mpc.messages.link import ANALYST
 from mpc.messages.mailbox import Chunk, Mailbox
+from mpc.net.pauses import TICK_SECONDS, AwakeClock
 from mpc.wire import hushcount_pb2 as wire
 
 _BEAT_SECONDS = 0.5
@@ -28,9 +28,9 @@ _ANY_SIZE = 1 << 62
 
 @dataclass
 class _ProviderStream:
+    heard: float
     requests: SimpleQueue[wire.Request | None] = field(default_factory=SimpleQueue)
     replies: deque[wire.Reply] = field(default_factory=deque)
-    heard: float = field(default_factory=time.monotonic)
     stream: Stream | None = None
     progress: int = 0
     bill: wire.Bill | None = None
@@ -58,12 +58,13 @@ class Streams:
         self.mailbox = Mailbox(_ANY_SIZE)
         self._patience = patience
         self._on_tick = on_tick
+        self._clock = AwakeClock()
         self._lines: dict[str, _ProviderStream] = {}
         self._changed = threading.Condition()
         self._finished = threading.Event()
 
     def dial(self, remotes: Mapping[str, Remote]) -> None:
-        lines = {name: _ProviderStream() for name in remotes}
+        lines = {name: _ProviderStream(self._clock.now()) for name in remotes}
         for name, line in lines.items():
             line.stream = remotes[name].query(line.outgoing())
             self._lines[name] = line
@@ -99,17 +100,18 @@ class Streams:
             for line in self._lines.values()
         )
 
-    def hang_up(self) -> dict[str, wire.Bill]:
+    def hang_up(self, ending: wire.Ending = wire.FINISHED) -> dict[str, wire.Bill]:
         """Close the query everywhere. Returns the bills of the providers that confirmed it."""
         lines = self._lines.values()
+        is_given_up = self.failure or ending != wire.FINISHED
         try:
             for line in lines:
-                line.requests.put(wire.Request(close=wire.Nothing()))
+                line.requests.put(wire.Request(close=wire.Nothing(), ending=ending))
                 line.requests.put(None)
             with self._changed:
                 self._changed.wait_for(
                     lambda: all(line.is_over for line in lines),
-                    _REFUND_SECONDS if self.failure else self._patience,
+                    _REFUND_SECONDS if is_given_up else self._patience,
                 )
         finally:
             self._finished.set()
@@ -126,7 +128,7 @@ class Streams:
         )
         try:
             for reply in stream.replies:
-                line.heard = time.monotonic()
+                line.heard = self._clock.now()
                 line.bytes_in += reply.ByteSize()
                 self._take(name, line, reply)
         except HushcountError as error:
@@ -156,12 +158,14 @@ class Streams:
             self.send(parcel.recipient, wire.Request(parcel=parcel))
 
     def _watch(self) -> None:
-        while not self._finished.wait(_BEAT_SECONDS):
+        while not self._finished.wait(TICK_SECONDS):
+            now = self._clock.now()
             for name, line in self._lines.items():
-                if not line.is_over and time.monotonic() - line.heard > self._patience:
+                if not line.is_over and now - line.heard > self._patience:
                     silence = UnavailableError(
                         f"{name} has been silent for {self._patience:g} seconds, so the query was "
-                        "given up. Ask its operator to check `hushcount serve`."
+                        "given up. Ask its operator to check `hushcount serve`, or raise "
+                        "--patience."
                     )
                     self._end(line, silence)
 

@@ -14,16 +14,17 @@ _STOPPING = "it is shutting down. Ask again when it is back."
 
 
 class OpenQueries:
-    def __init__(self, provider: Provider, new_sender: SenderFactory) -> None:
+    def __init__(self, provider: Provider) -> None:
         self._provider = provider
-        self._new_sender = new_sender
         self._lock = threading.Lock()
         #: With each, what cuts its stream. It keeps its place until both it and the stream end.
         self._open: dict[QueryStream, Callable[[], object] | None] = {}
         self._stopping = False
         self._throttle = Throttle(provider.policy.limits.queries_per_hour)
 
-    def begin(self, analyst: str, hang_up: Callable[[], object]) -> QueryStream:
+    def begin(
+        self, analyst: str, hang_up: Callable[[], object], new_sender: SenderFactory
+    ) -> QueryStream:
         limits = self._provider.policy.limits
         self._provider.check_admitted(analyst)
         if not self._throttle.allows(analyst):
@@ -41,14 +42,14 @@ class OpenQueries:
                     f"it is busy: it takes {limits.queries} queries at once, and "
                     f"{limits.queries_per_analyst} from one analyst. Try again later."
                 )
-            stream = QueryStream(self._provider, analyst, self._new_sender)
+            stream = QueryStream(self._provider, analyst, new_sender)
             stream.start()
             self._open[stream] = hang_up
         return stream
 
     def leave(self, stream: QueryStream) -> None:
         """Its stream is finished with, for whatever reason."""
-        stream.end(UnavailableError(f"{stream.analyst}'s coordinator went away."))
+        stream.end(UnavailableError(f"the connection to {stream.analyst}'s coordinator had ended."))
         with self._lock:
             if stream in self._open:
                 self._open[stream] = None
@@ -61,7 +62,7 @@ class OpenQueries:
         raise ProtocolError(f"it has no open query with that ID, on the direct route, with {peer}")
 
     def sweep(self) -> None:
-        """End the queries whose coordinator has gone quiet. Call it every second or so."""
+        """End the queries whose coordinator has gone quiet. Call it every `TICK_SECONDS`."""
         self._provider.loads.sweep()
         for stream, hang_up in self._listed():
             if error := stream.overdue():

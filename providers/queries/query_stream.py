@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import copy
 import threading
-import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from queue import Empty, SimpleQueue
@@ -16,6 +15,8 @@ from typing import Any, Protocol
 
 from mpc.errors import HushcountError, InputError, ProtocolError, UnavailableError
 from mpc.messages.link import ANALYST
+from mpc.net.pauses import AwakeClock
+from mpc.privacy.noise import Cost
 from mpc.query.plan import MAX_PROVIDERS
 from mpc.query.terms import DIRECT
 from mpc.wire import hushcount_pb2 as wire
@@ -56,7 +57,9 @@ class QueryStream:
         self._moves: SimpleQueue[wire.Request | None] = SimpleQueue()
         self._moves_made = 0
         self._outbox: SimpleQueue[wire.Reply | None] = SimpleQueue()
-        self._started = self._heard = time.monotonic()
+        # `overdue` keeps it ticking.
+        self._clock = AwakeClock()
+        self._started = self._heard = self._clock.now()
         # Held across admission and across settling, so that neither can overtake the other.
         self._lock = threading.Lock()
         self._query_id = b""
@@ -75,7 +78,7 @@ class QueryStream:
         return self._outcome is not None and not self._worker.is_alive()
 
     def feed(self, request: wire.Request) -> None:
-        self._heard = time.monotonic()
+        self._heard = self._clock.now()
         self._guarded(lambda: self._route(request))
 
     def expects(self, query_id: bytes, peer: str) -> bool:
@@ -105,7 +108,7 @@ class QueryStream:
         yield wire.Reply(closed=self._outcome)
 
     def overdue(self) -> HushcountError | None:
-        limits, now = self._provider.policy.limits, time.monotonic()
+        limits, now = self._provider.policy.limits, self._clock.now()
         # Heartbeats alone do not keep a place for a query that has yet to open.
         heard = self._heard if self._moves_made else self._started
         if now - heard > limits.silence_seconds:
@@ -119,13 +122,16 @@ class QueryStream:
             )
         return None
 
-    def end(self, error: HushcountError | None = None) -> None:
+    def end(self, error: HushcountError | None = None, given_up: str | None = None) -> None:
+        """`given_up` is why the analyst closed it unfinished. That analyst still gets a bill."""
         with self._lock:
             if self._outcome is not None:
                 return
             bill = wire.Bill()
-            if self._session and self._charge:
-                bill = self._provider.settle(self._charge, self._session.close(), error)
+            if self._charge:
+                spent = self._session.close() if self._session else Cost()
+                failure = error or (UnavailableError(given_up) if given_up else None)
+                bill = self._provider.settle(self._charge, spent, self._with_pause(failure))
             elif error:
                 self._provider.turned_away(self.analyst, self._query_id, error)
             bill.peer_bytes = self._sender.sent_bytes if self._sender else 0
@@ -136,12 +142,21 @@ class QueryStream:
         self._moves.put(None)
         self._outbox.put(None)
 
+    def _with_pause(self, failure: HushcountError | None) -> HushcountError | None:
+        """For the logs, which would otherwise name only the party that gave up waiting."""
+        if failure is None or (seconds := self._clock.recent_pause()) is None:
+            return failure
+        return UnavailableError(
+            f"this daemon was paused or stalled for {seconds:.0f} seconds. When it went on, "
+            f"{failure}"
+        )
+
     def _route(self, request: wire.Request) -> None:
         match request.WhichOneof("kind"):
             case "heartbeat":
                 pass
             case "close":
-                self.end()
+                self.end(given_up=_why_given_up(self.analyst, request.ending))
             case "parcel":
                 is_own = request.parcel.sender == ANALYST
                 self._accept(request.parcel, came_rightly=is_own or self._sender is None)
@@ -213,11 +228,19 @@ class QueryStream:
                 log.error("%s", error)
                 self.end(_INTERNAL)
             self.end(error)
-        except Exception as error:
+        except BaseException as error:  # a panic in a Rust library is no `Exception`
             # Where it happened, but not its message, which might quote a value.
             where = "".join(traceback.format_tb(error.__traceback__))
             log.error("a query failed with %s\n%s", type(error).__name__, where)
             self.end(_INTERNAL)
+
+
+def _why_given_up(analyst: str, ending: wire.Ending) -> str | None:
+    if ending == wire.FINISHED:
+        return None
+    if ending == wire.INTERRUPTED:
+        return f"{analyst} interrupted the query."
+    return f"the query had been given up, and {analyst} was told why."
 
 
 _INTERNAL = UnavailableError("it met a fault of its own. Its operator will find it in the log.")

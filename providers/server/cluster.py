@@ -7,6 +7,7 @@ and every hop to it must be TLS or stay on this machine.
 from __future__ import annotations
 
 import logging
+import pkgutil
 import threading
 import time
 from asyncio import CancelledError
@@ -15,8 +16,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic
 
+from mpc import RELEASE
 from mpc.crypto.workers import Batch, Pending, Result, Workers
-from mpc.errors import HushcountError, InputError, UnavailableError
+from mpc.errors import HushcountError, InputError, UnavailableError, printable
 from mpc.parties.address import Address
 from providers.policy import Cluster
 
@@ -26,10 +28,27 @@ _CONNECT_SECONDS = 10
 _POLL_SECONDS = 2
 #: How long a batch waits for a cluster that has lost all of its workers.
 _DESERTED_SECONDS = 20
+#: Gives a process's release of hushcount, and can be sent to one that has none.
+_ASK_RELEASE = (pkgutil.resolve_name, "mpc:RELEASE")
 
 
 def _failed(cause: str) -> UnavailableError:
     return UnavailableError(f"its Dask cluster {cause}. Its operator must check the cluster.")
+
+
+def _check_release(role: str, address: str, answer: object) -> bool:
+    """False if it gave no answer to judge by, as a worker that has just died does not."""
+    if isinstance(answer, ImportError | AttributeError):
+        fault = "cannot import hushcount"
+    elif isinstance(answer, str) and answer != RELEASE:
+        fault = f"runs hushcount {printable(answer, 20)}"
+    else:
+        return answer == RELEASE
+    log.error("the Dask %s at %s %s", role, printable(address), fault)
+    raise UnavailableError(
+        f"its Dask cluster has a {role} that {fault}. Its operator must install hushcount "
+        f"{RELEASE} there, and restart that {role}."
+    )
 
 
 class ClusterWorkers(Workers):
@@ -59,6 +78,8 @@ class _Scheduler:
         self._security = self._credentials(settings, folder)
         self._lock = threading.Lock()
         self._client: Any = None
+        #: The scheduler and workers that were seen to have this release, on this connection.
+        self._checked: set[str] = set()
 
     def worker_threads(self) -> int:
         client = self._connected()
@@ -72,7 +93,30 @@ class _Scheduler:
             scheme, _, place = worker.partition("://")
             if scheme != "tls" and not Address.parse(place).is_loopback:
                 raise _failed("has a worker on another machine that does not use TLS")
+        self._check_releases(client, list(threads))
         return sum(threads.values())
+
+    def _check_releases(self, client: Any, workers: list[str]) -> None:
+        """The scheduler unpickles every task, so it needs our code as the workers do."""
+        limit = {"callback_timeout": _CONNECT_SECONDS}
+        if self._address not in self._checked:
+            try:
+                answer = client.run_on_scheduler(*_ASK_RELEASE, **limit)
+            except Exception as error:
+                answer = error
+            if _check_release("scheduler", self._address, answer):
+                self._checked.add(self._address)
+        answers = {}
+        if new := [worker for worker in workers if worker not in self._checked]:
+            with suppress(Exception):
+                answers = client.run(*_ASK_RELEASE, workers=new, on_error="return", **limit)
+        for worker, answer in answers.items():
+            if _check_release("worker", worker, answer):
+                self._checked.add(worker)
+
+    def check_again(self) -> None:
+        self._checked.clear()
+        self.worker_threads()
 
     def submit(self, function: Callable[[Batch], Result], batch: Batch) -> Pending[Result]:
         try:
@@ -94,6 +138,7 @@ class _Scheduler:
             if self._client is None or self._client.status != "running":
                 self.shutdown()
                 self._client = None
+                self._checked.clear()
                 try:
                     self._client = self._dask.Client(
                         self._address,
@@ -161,9 +206,9 @@ class _Running(Generic[Result]):
                     raise _failed("has lost all of its workers") from None
             except (Exception, CancelledError) as error:
                 log.error(
-                    "a Dask task ended with %s. Workers need this release of hushcount.",
-                    type(error).__name__,
+                    "a Dask task ended with %s. See the cluster's logs.", type(error).__name__
                 )
+                self._cluster.check_again()
                 raise _failed("could not run a batch") from None
         self._future.release()
         if isinstance(outcome, HushcountError):

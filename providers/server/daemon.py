@@ -20,7 +20,8 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from mpc.engines import engine_named
 from mpc.errors import HushcountError, InputError
-from mpc.net.dialling import SHARED_OPTIONS
+from mpc.net.pauses import TICK_SECONDS
+from mpc.net.waits import transport_options
 from mpc.parties.address import Address
 from mpc.privacy.noise import Noise, laplace_draws
 from mpc.query.engine_traits import COUNTING_ENGINES
@@ -30,17 +31,18 @@ from providers.accounts.spending import most, placement_of
 from providers.queries.open_queries import OpenQueries
 from providers.queries.provider import Provider, check_fit, log
 from providers.server.call_limiter import CallLimiter
+from providers.server.listening import Listening, listening_address
 from providers.server.peers import Peers
 from providers.server.service import Service
 from providers.store.probe import machine_factor, multiplication_seconds
 
 _SERVICE = hushcount_pb2.DESCRIPTOR.services_by_name["Provider"].full_name
-_SWEEP_SECONDS = 0.5
 _GRACE_SECONDS = 2.0
 _EXPIRY_WARNING = timedelta(days=30)
+#: How long the connection of a frozen caller is kept. It may be a peer that an analyst waits for.
+_FROZEN_SECONDS = 600.0
 
 _OPTIONS = [
-    *SHARED_OPTIONS,
     # gRPC would otherwise let a second daemon share the port, and take half of the calls.
     ("grpc.so_reuseport", 0),
     ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
@@ -70,12 +72,13 @@ def serving(provider: Provider, address: Address | None = None) -> Iterator[Addr
     _check_start(provider)
     _warm_up(provider)
     settings = provider.policy.daemon
-    advertised = provider.me.federation.providers[provider.me.name].address
-    address = address or Address.parse(settings.listen or str(advertised))
+    listening = listening_address(provider.me, address or settings.listen)
+    if listening.warning:
+        log.warning("%s", listening.warning)
     with ExitStack() as stack:
         peers = Peers(provider.me)
         stack.callback(peers.close)
-        open_queries = OpenQueries(provider, peers.sender)
+        open_queries = OpenQueries(provider)
         if settings.metrics:
             served = served_metrics(
                 Address.parse(settings.metrics),
@@ -89,21 +92,24 @@ def serving(provider: Provider, address: Address | None = None) -> Iterator[Addr
         limiter = CallLimiter(calls_each := 2 * provider.policy.limits.queries + 16, provider.turn)
         calls = calls_each * len(provider.me.federation.parties) + 64
         threads = stack.enter_context(ThreadPoolExecutor(calls, thread_name_prefix="call"))
+        frozen = max(_FROZEN_SECONDS, provider.policy.limits.silence_seconds)
+        options = [*transport_options(frozen), *_OPTIONS]
         server = grpc.server(
-            threads, interceptors=[limiter], options=_OPTIONS, maximum_concurrent_rpcs=calls
+            threads, interceptors=[limiter], options=options, maximum_concurrent_rpcs=calls
         )
-        hushcount_pb2_grpc.add_ProviderServicer_to_server(Service(provider, open_queries), server)  # type: ignore[no-untyped-call]
+        service = Service(provider, open_queries, peers)
+        hushcount_pb2_grpc.add_ProviderServicer_to_server(service, server)  # type: ignore[no-untyped-call]
         checks = health.HealthServicer()
         checks.set(_SERVICE, health_pb2.HealthCheckResponse.SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)
-        _listen(server, provider, address)
+        _listen(server, provider, listening)
         server.start()
         stopped = threading.Event()
         threading.Thread(
             target=_sweep, args=(open_queries, stopped), name="sweep", daemon=True
         ).start()
         try:
-            yield address
+            yield listening.address
         finally:
             checks.enter_graceful_shutdown()
             open_queries.stop()
@@ -140,7 +146,7 @@ def _warm_up(provider: Provider) -> None:
     provider.prepare()
 
 
-def _listen(server: grpc.Server, provider: Provider, address: Address) -> None:
+def _listen(server: grpc.Server, provider: Provider, listening: Listening) -> None:
     identity = provider.me.identity
     credentials = grpc.ssl_server_credentials(
         [(identity.key_pem, identity.certificate.pem)],
@@ -148,35 +154,43 @@ def _listen(server: grpc.Server, provider: Provider, address: Address) -> None:
         require_client_auth=True,
     )
     try:
-        _try_binding(address)
-        server.add_secure_port(str(address), credentials)
+        for place in _bindable(listening.places):
+            server.add_secure_port(str(place), credentials)
     except (OSError, RuntimeError) as error:
         if isinstance(error, OSError) and error.errno != errno.EADDRINUSE:
             cause = f"{error.strerror}. If others reach this machine through that address"
         else:
             cause = "the port is in use. Stop what holds it, or if that is a proxy for this daemon"
         raise InputError(
-            f"cannot listen on {address}: {cause}, set `listen` in provider.toml."
+            f"cannot listen on {listening.address}: {cause}, set `listen` in provider.toml."
         ) from None
 
 
-def _try_binding(address: Address) -> None:
-    """gRPC does not say why it cannot bind, and is content with one of a name's addresses."""
-    for family, kind, _, _, place in socket.getaddrinfo(
-        address.host, address.port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
-    ):
+def _bindable(places: tuple[Address, ...]) -> list[Address]:
+    """gRPC does not say why it cannot bind, so each is tried first."""
+    usable, lacking = [], OSError()
+    for place in places:
         try:
+            family, kind, _, _, socket_address = socket.getaddrinfo(
+                place.host, place.port, type=socket.SOCK_STREAM, flags=socket.AI_NUMERICHOST
+            )[0]
             with socket.socket(family, kind) as trial:
                 trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-                trial.bind(place)
+                trial.bind(socket_address)
+            usable.append(place)
         except OSError as error:
             # A name may have an IPv6 address on a machine without IPv6.
-            if family != socket.AF_INET6 or address.ip or error.errno == errno.EADDRINUSE:
+            if ":" not in place.host or error.errno == errno.EADDRINUSE:
                 raise
+            lacking = error
+    # Or others would find nothing, at a daemon that says that it is ready.
+    if all(p.is_loopback for p in usable) and not (usable and all(p.is_loopback for p in places)):
+        raise lacking
+    return usable
 
 
 def _sweep(open_queries: OpenQueries, stopped: threading.Event) -> None:
-    while not stopped.wait(_SWEEP_SECONDS):
+    while not stopped.wait(TICK_SECONDS):
         open_queries.sweep()
 
 

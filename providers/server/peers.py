@@ -10,6 +10,8 @@ from typing import Any
 from mpc.errors import HushcountError, QueryClosedError, UnavailableError
 from mpc.messages import codec
 from mpc.net.dialling import QUERY_ID_KEY, Connection, at_once
+from mpc.net.route import named_proxy
+from mpc.net.waits import transport_wait
 from mpc.parties.federation import Membership
 from mpc.wire.hushcount_pb2 import Parcel
 
@@ -20,33 +22,46 @@ class Peers:
     """Connections are made when a direct query first needs them, and kept for the next."""
 
     def __init__(self, me: Membership) -> None:
+        named_proxy()  # a bad one stops the daemon's start, and not its first query
+        self._me = me
         self._hello = codec.hello(me.federation)
-        self.connections = {name: Connection(me, name) for name in me.federation.providers}
+        self._lock = threading.Lock()
+        self._connections: dict[tuple[str, float], Connection] = {}
+
+    def connection(self, name: str, patience: float) -> Connection:
+        """gRPC's waits belong to a connection, so a much more patient query has another."""
+        key = (name, transport_wait(patience))
+        with self._lock:
+            if key not in self._connections:
+                self._connections[key] = Connection(self._me, name, patience)
+            return self._connections[key]
 
     def greet(self, name: str, seconds: float = _GREETING_SECONDS) -> None:
-        self.connections[name].call(lambda stub: stub.Greet(self._hello, timeout=seconds))
-
-    def sender(self, query_id: bytes, fail: Callable[[HushcountError], None]) -> DirectSender:
-        return DirectSender(self, query_id, fail)
+        self.connection(name, seconds).call(lambda stub: stub.Greet(self._hello, timeout=seconds))
 
     def close(self) -> None:
-        for connection in self.connections.values():
+        with self._lock:
+            connections = list(self._connections.values())
+        for connection in connections:
             connection.close()
 
 
 class DirectSender:
     def __init__(
-        self, peers: Peers, query_id: bytes, fail: Callable[[HushcountError], None]
+        self, peers: Peers, patience: float, query_id: bytes, fail: Callable[[HushcountError], None]
     ) -> None:
         self.sent_bytes = 0
         self._peers = peers
+        self._patience = max(patience, _GREETING_SECONDS)
         self._metadata = ((QUERY_ID_KEY, query_id.hex()),)
         self._fail: Callable[[HushcountError], None] | None = fail
         self._lock = threading.Lock()
         self._streams: dict[str, tuple[SimpleQueue[Parcel | None], Any]] = {}
 
     def greet(self, peers: Sequence[str]) -> None:
-        for outcome in at_once(self._peers.greet, peers).values():
+        for outcome in at_once(
+            lambda name: self._peers.greet(name, self._patience), peers
+        ).values():
             if outcome is not None:
                 raise _on_direct_route(outcome)
 
@@ -73,14 +88,15 @@ class DirectSender:
 
     def _stream_to(self, peer: str) -> tuple[SimpleQueue[Parcel | None], Any]:
         queue: SimpleQueue[Parcel | None] = SimpleQueue()
-        return queue, self._peers.connections[peer].call(
+        return queue, self._peers.connection(peer, self._patience).call(
             lambda stub: stub.Deliver.future(iter(queue.get, None), metadata=self._metadata)
         )
 
     def _ended(self, peer: str, call: Any) -> None:
         # A peer that ends the stream cleanly has closed the query, and tells the analyst why.
         if (fail := self._fail) and not call.cancelled() and (failure := call.exception()):
-            error = _on_direct_route(self._peers.connections[peer].explained(failure))
+            connection = self._peers.connection(peer, self._patience)
+            error = _on_direct_route(connection.explained(failure))
             # Not in gRPC's thread, which serves every other stream to this peer.
             threading.Thread(target=fail, args=(error,), daemon=True).start()
 

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from functools import partial
 from typing import cast
 
 import grpc
@@ -14,19 +15,22 @@ from mpc.errors import HushcountError, InputError, ProtocolError, RefusedError
 from mpc.messages import codec
 from mpc.net.dialling import QUERY_ID_KEY
 from mpc.net.status import abort
+from mpc.net.waits import stated_patience
 from mpc.parties.identity import Certificate
 from mpc.wire import hushcount_pb2 as wire
 from mpc.wire.hushcount_pb2_grpc import ProviderServicer
 from providers.queries.open_queries import OpenQueries
 from providers.queries.provider import Provider
 from providers.queries.query_stream import QueryStream
+from providers.server.peers import DirectSender, Peers
 
 
 class Service(ProviderServicer):
-    def __init__(self, provider: Provider, open_queries: OpenQueries) -> None:
+    def __init__(self, provider: Provider, open_queries: OpenQueries, peers: Peers) -> None:
         self._provider = provider
         self._federation = provider.me.federation
         self._open_queries = open_queries
+        self._peers = peers
 
     def Describe(self, request: wire.Hello, context: grpc.ServicerContext) -> wire.Description:
         with self._called_by("analyst", context) as analyst:
@@ -36,7 +40,9 @@ class Service(ProviderServicer):
         self, request_iterator: Iterator[wire.Request], context: grpc.ServicerContext
     ) -> Iterator[wire.Reply]:
         with self._called_by("analyst", context) as analyst:
-            stream = self._open_queries.begin(analyst, context.cancel)
+            patience = stated_patience(context.invocation_metadata())
+            new_sender = partial(DirectSender, self._peers, patience)
+            stream = self._open_queries.begin(analyst, context.cancel, new_sender)
         try:
             # gRPC abandons this generator when a stream breaks, so `finally` alone could be late.
             context.add_callback(lambda: self._leave_soon(stream))

@@ -21,10 +21,10 @@ EXACT = {"no_noise": True, "error": 0}
 
 
 @contextmanager
-def dask_process(folder, *arguments):
+def dask_process(folder, *arguments, **options):
     line = [sys.executable, "-m", "dask", *map(str, arguments), "--no-dashboard"]
     quiet = subprocess.DEVNULL
-    with subprocess.Popen(line, cwd=folder, stdout=quiet, stderr=quiet) as process:
+    with subprocess.Popen(line, cwd=folder, stdout=quiet, stderr=quiet, **options) as process:
         try:
             yield process
         finally:
@@ -111,6 +111,36 @@ def test_a_cluster_gives_the_same_counts_and_survives_a_lost_worker(make_site, c
     ):
         federation.count(all_of("ab"))
     assert site.spent("a") == site.spent("b") == 0
+
+
+@pytest.mark.parametrize(
+    ("role", "package", "fault"),
+    [
+        ("scheduler", "raise ModuleNotFoundError('mpc')", "cannot import hushcount"),
+        ("worker", "RELEASE = '0.0.7'", "runs hushcount 0.0.7"),
+    ],
+    ids=["scheduler", "worker"],
+)
+def test_whichever_lacks_this_release_is_named(make_site, tmp_path, role, package, fault):
+    (other := tmp_path / "other").mkdir()
+    (other / "mpc.py").write_text(package)
+    (address,) = free_addresses([None])
+    url = f"tcp://{address}"
+    shared = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+    arguments = {
+        "scheduler": ["--port", address.port],
+        "worker": [url, "--no-nanny", "--nthreads", 1, "--local-directory", tmp_path],
+    }
+    site = make_site({"a": numbered(3)}, policy=f'[cluster]\nscheduler = "{url}"')
+    with ExitStack() as stack:
+        for each, own in arguments.items():
+            env = {**os.environ, "PYTHONPATH": str(other)} if each == role else None
+            stack.enter_context(dask_process(tmp_path, each, *own, *shared, env=env))
+        client = stack.enter_context(Client(url, timeout=90, set_as_default=False))
+        client.wait_for_workers(1, timeout=90)
+        words = f"has a {role} that {fault}. .* restart that {role}"
+        with pytest.raises(hushcount.UnavailableError, match=words):
+            site.host("a")
 
 
 @pytest.mark.parametrize(
