@@ -1,14 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all:
+WORKERS ?= 3
+PYTEST = -m pytest -n $(WORKERS) --dist worksteal $(TESTS)
 
-.PHONY: demo test lint proto check-proto
+.PHONY: demo test test-oldest test-newest try-oldest try-newest lint proto check-proto
 
 demo: .venv/.run
 	$(BIN)/hushcount demo
 
 test: .venv/.test
-	$(BIN)/python -m pytest -n 3 --dist worksteal
+	$(BIN)/python $(PYTEST)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -31,6 +33,25 @@ $(BIN)/python:
 
 .venv/.lint: .venv/.test
 	$(INSTALL) -e '.[lint]'
+	@touch $@
+
+# The two ends of what pyproject.toml allows, each in an environment of its own.
+ENDS ?= build
+
+test-oldest test-newest: test-%: $(ENDS)/%/.ready
+	$(ENDS)/$*/venv/bin/python $(PYTEST)
+
+try-oldest try-newest: try-%: $(ENDS)/%/.ready
+	$(ENDS)/$*/venv/bin/python -m pytest -q -p no:cacheprovider tests/end_to_end/test_one_query.py
+
+$(ENDS)/oldest/.ready $(ENDS)/newest/.ready: $(ENDS)/%/.ready: \
+		pyproject.toml scripts/make_environment.py | $(ENDS)/uv/.ready
+	$(ENDS)/uv/bin/python scripts/make_environment.py $* $(ENDS)/$*
+	@touch $@
+
+$(ENDS)/uv/.ready:
+	$(PYTHON) -m venv $(ENDS)/uv
+	$(ENDS)/uv/bin/python -m pip install --quiet --disable-pip-version-check 'uv>=0.5'
 	@touch $@
 
 # Generated code runs on its generator's release or later, so the generator is the oldest that
