@@ -1,5 +1,6 @@
 """However a charged query ends, the audit log gets one closing line, with what the ledger kept."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from coordinator.options import Options
 from providers.queries.counting import Admission
 from providers.store.reader import Snapshot
 from tests.conftest import ROOT
+from tests.providers.queries.test_refusals import opened_by_hand
 from tests.support.faults import strike, tapped
 from tests.support.sites import GENEROUS, all_of, eventually, numbered
 
@@ -22,7 +24,7 @@ def ending(site, name):
     """The only query's closing line."""
 
     def lines():
-        return [line for line in site.audit_log(name) if "query" in line]
+        return [line for line in site.audit_log(name) if line.get("query")]
 
     eventually(lambda: len(lines()) >= 2)
     asked, last = lines()
@@ -116,7 +118,27 @@ def test_a_daemon_that_is_killed_writes_the_line_at_its_next_start(make_site):
     ):
         analyst.count("a.x = 1", Options.parse(epsilon=1.5))
     site.daemons["a"].stop()
+    (asked,) = [line for line in site.audit_log("a") if line["event"] == "asked"]
     for _ in range(2):
         site.host("a").unhost("a")
         event, reason, epsilon = ending(site, "a")
         assert (event, epsilon) == ("failed", 1.5) and "daemon stopped" in reason
+
+    # The true end may turn up in another copy of the log. It is then the same query, not a second.
+    closed = {key: asked[key] for key in ("time", "query", "analyst", "epsilon", "delta")}
+    site.folders["a"].log_path.with_suffix(".log.old").write_text(
+        json.dumps({**closed, "event": "closed"})
+    )
+    assert site.host("a").spent("a") == 1.5
+
+
+def test_a_query_that_the_ledger_refused_needs_no_closing_line(make_site):
+    site = make_site(PAIR).host("a")
+    site.connect().count("a.x = 1", epsilon=2)
+    site.unhost("a")
+    site.set_policy("a", "[budget]\nepsilon = 2")
+    with pytest.raises(hushcount.BudgetError), opened_by_hand(site.host("a")):
+        pass
+    site.unhost("a")
+    events = [line["event"] for line in site.host("a").audit_log("a") if line.get("query")]
+    assert events == ["asked", "closed", "asked", "refused"]
