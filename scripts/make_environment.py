@@ -4,8 +4,8 @@
 
 `oldest` has the first Python, exactly the lowest version of everything that has one, and SQLite
 3.34. `newest` has the last Python among the classifiers, and the latest of everything. Python and
-SQLite come from conda-forge. Without `micromamba`, it takes `python3.N` from the PATH, with whatever
-SQLite that has. It needs `uv` beside its own interpreter.
+SQLite come from conda-forge. Without `micromamba`, it takes `python3.N` from the PATH, with
+whatever SQLite that has. It needs `uv` beside its own interpreter.
 """
 
 from __future__ import annotations
