@@ -15,6 +15,9 @@ from mpc.net.waits import transport_wait
 from mpc.parties.federation import Membership
 from mpc.wire.hushcount_pb2 import Parcel
 
+# isort: split
+import grpc  # after mpc.net, which quietens it
+
 _GREETING_SECONDS = 15.0
 
 
@@ -24,7 +27,7 @@ class Peers:
     def __init__(self, me: Membership) -> None:
         named_proxy()  # a bad one stops the daemon's start, and not its first query
         self._me = me
-        self._hello = codec.hello(me.federation)
+        self.hello = codec.hello(me.federation)
         self._lock = threading.Lock()
         self._connections: dict[tuple[str, float], Connection] = {}
 
@@ -37,7 +40,7 @@ class Peers:
             return self._connections[key]
 
     def greet(self, name: str, seconds: float = _GREETING_SECONDS) -> None:
-        self.connection(name, seconds).call(lambda stub: stub.Greet(self._hello, timeout=seconds))
+        self.connection(name, seconds).call(lambda stub: stub.Greet(self.hello, timeout=seconds))
 
     def close(self) -> None:
         with self._lock:
@@ -56,12 +59,11 @@ class DirectSender:
         self._metadata = ((QUERY_ID_KEY, query_id.hex()),)
         self._fail: Callable[[HushcountError], None] | None = fail
         self._lock = threading.Lock()
+        self._greetings: list[Any] = []
         self._streams: dict[str, tuple[SimpleQueue[Parcel | None], Any]] = {}
 
     def greet(self, peers: Sequence[str]) -> None:
-        for outcome in at_once(
-            lambda name: self._peers.greet(name, self._patience), peers
-        ).values():
+        for outcome in at_once(self._greet, peers).values():
             if outcome is not None:
                 raise _on_direct_route(outcome)
 
@@ -82,9 +84,27 @@ class DirectSender:
         with self._lock:
             self._fail = None
             streams, self._streams = self._streams, {}
+        for greeting in self._greetings:
+            greeting.cancel()
         for queue, call in streams.values():
             call.cancel()
             queue.put(None)
+
+    def _greet(self, peer: str) -> None:
+        """A close cuts it short, or a long patience would keep an ended query's place."""
+
+        def ask(stub: Any) -> None:
+            with self._lock:
+                if self._fail is None:
+                    raise QueryClosedError
+                call = stub.Greet.future(self._peers.hello, timeout=self._patience)
+                self._greetings.append(call)
+            try:
+                call.result()
+            except grpc.FutureCancelledError:
+                raise QueryClosedError from None
+
+        self._peers.connection(peer, self._patience).call(ask)
 
     def _stream_to(self, peer: str) -> tuple[SimpleQueue[Parcel | None], Any]:
         queue: SimpleQueue[Parcel | None] = SimpleQueue()

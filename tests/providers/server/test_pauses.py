@@ -2,10 +2,12 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 import psutil
@@ -22,29 +24,29 @@ from tests.support.sites import GENEROUS, Site, all_of, eventually, numbered
 
 PAIR = {"a": numbered(20), "b": numbered(range(5, 30))}
 #: Longer than b's `silence_seconds`, and than gRPC's waits once they are scaled down.
-PAUSE = 3.5
+PAUSE = 4.5
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("pauses"), PAIR, policy=GENEROUS) as site:
-        site.set_policy("b", f"{GENEROUS}[limits]\nsilence_seconds = 3")
+        site.set_policy("b", f"{GENEROUS}[limits]\nsilence_seconds = 4")
         yield site.host("a").spawn("b")
 
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    """Without a caller's patience, gRPC gives up within two seconds."""
-    monkeypatch.setattr(waits, "_PING_SECONDS", 1.0)
+    """Without a caller's patience, gRPC gives up within three seconds."""
+    monkeypatch.setattr(waits, "_PING_SECONDS", 2.0)
     monkeypatch.setattr(waits, "_SHORTEST_SECONDS", 0.5)
     monkeypatch.setattr(diagnosis, "_SECONDS", 0.2)
 
 
 @contextmanager
-def pausing(site):
-    """Gives what stops `b` for `PAUSE` seconds."""
+def pausing(site, seconds=PAUSE):
+    """Gives what stops `b` for that long."""
     pid = site.daemons["b"].process.pid
-    waking = threading.Timer(PAUSE, os.kill, (pid, signal.SIGCONT))
+    waking = threading.Timer(seconds, os.kill, (pid, signal.SIGCONT))
     try:
         yield lambda: strike(pid, "freeze") or waking.start()
         waking.join()
@@ -59,11 +61,12 @@ def before(phase, act):
 
 def test_patience_outlasts_a_pause_before_the_first_connection(site):
     me = site.folders["ada"].as_analyst()
-    with pausing(site) as pause, closing(GrpcRemote(me, "b", 0.4)) as hasty:
-        pause()
+    with pausing(site, 1.5) as pause, closing(GrpcRemote(me, "b", 0.4)) as hasty:
+        strike(site.daemons["b"].process.pid, "freeze")
         # It is the connection that gives up, long before the call's own limit.
         with pytest.raises(UnavailableError, match=r"^b at \S+ does not answer\. .*--patience"):
             hasty.describe(60)
+        pause()
         assert site.connect(patience=60).count(all_of("ab"), no_noise=True).estimate == 15
 
 
@@ -83,8 +86,8 @@ def test_a_provider_that_was_given_up_logs_its_own_pause(site):
     pid = site.daemons["b"].process.pid
     try:
         with (
-            tapped(site.folders["ada"], 3, before("census", lambda: strike(pid, "freeze"))) as ada,
-            pytest.raises(UnavailableError, match="b has been silent for 3 seconds"),
+            tapped(site.folders["ada"], 4, before("census", lambda: strike(pid, "freeze"))) as ada,
+            pytest.raises(UnavailableError, match="b has been silent for 4 seconds"),
         ):
             ada.count(all_of("ab"), Options.parse())
     finally:
@@ -95,6 +98,22 @@ def test_a_provider_that_was_given_up_logs_its_own_pause(site):
     assert last["reason"].startswith("this daemon was paused or stalled for")
 
 
+def test_a_query_that_ends_does_not_go_on_waiting_to_greet_a_silent_peer(make_site):
+    site = make_site(PAIR)
+    address = site.federation.providers["b"].address
+    with (
+        ThreadPoolExecutor(1) as pool,
+        socket.create_server((address.host, address.port)) as silent,
+        closing(peers.Peers(site.folders["a"].as_provider())) as connections,
+    ):
+        sender = peers.DirectSender(connections, 3600, bytes(16), pytest.fail)
+        greeting = pool.submit(sender.greet, ["b"])
+        silent.settimeout(60)
+        with silent.accept()[0]:
+            sender.close()
+            assert "the query was closed" in str(greeting.exception(60))
+
+
 STOPS_ITSELF = """
 import os, signal, sys, hushcount
 phases = set()
@@ -102,7 +121,7 @@ def progress(phase, *_):
     if phase == "Reading the sample" and phase not in phases:
         phases.add(phase)
         os.kill(os.getpid(), signal.SIGSTOP)
-with hushcount.connect(sys.argv[1], patience=3) as federation:
+with hushcount.connect(sys.argv[1], patience=4) as federation:
     print(federation.count("a.x = 1", no_noise=True, progress=progress).estimate)
 """
 
