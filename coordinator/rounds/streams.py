@@ -81,8 +81,10 @@ class Streams:
                 self._changed.wait_for(lambda: self.failure or replies, _TICK_SECONDS)
             if self.failure:
                 raise self.failure
+            # Looked at first, so that the progress that came before a reply is always shown.
+            has_come = bool(replies)
             self._on_tick()
-            if replies:
+            if has_come:
                 reply = replies.popleft()
                 if reply.WhichOneof("kind") != kind:
                     raise blamed(name, UnavailableError(f"it did not send the {kind} that was due"))
