@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import TypeAlias
 
-from coordinator.sql.study import Case, Column, Operand, Study
-from coordinator.tables.axes import row_condition
+from coordinator.sql.study import Case, Column, Measure, Study
+from coordinator.tables.axes import row_condition, stand_in_value
 from coordinator.tables.bounds import Bounds
+from coordinator.tables.derived import Known
+from coordinator.tables.published import range_of
+from coordinator.tables.spans import Span, around, implied, span_of_values
 from mpc.errors import InputError, printable
-from mpc.query.predicate import AllOf, AnyOf, Compare, In, IsNull, Operator, Predicate
+from mpc.query.dictionary import Dictionary
+from mpc.query.expression import Derived, expression_of, sources_of
+from mpc.query.predicate import EVERYONE, AllOf, Predicate
 from mpc.query.requests import MAX_DECIMALS
 from mpc.query.schema import ColumnType
-from mpc.query.tasks import MAX_MAGNITUDE
+from mpc.query.tasks import MAX_MAGNITUDE, MeasureKind
 
 #: Steps from 0 to a range's far end: as many as fit, within these.
 _FEWEST_STEPS, _MOST_STEPS = 10**5, 10**15
-
-_End: TypeAlias = Fraction | float
-_ANY: tuple[_End, _End] = (-math.inf, math.inf)
-_NONE: tuple[_End, _End] = (math.inf, -math.inf)
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,21 @@ class Grid:
         return float(Fraction(steps) / Fraction(10) ** self.decimals)
 
 
-def grid_of(operand: Operand, study: Study, bounds: Bounds, room: float, unseen: float) -> Grid:
+def grid_of(measure: Measure, study: Study, bounds: Bounds, room: float, unseen: float) -> Grid:
     """`room` is how many steps the plan's 64 bits have room for. With `unseen` steps or more, all
     the rounding together is lost in the noise."""
+    if (operand := measure.operand) is None:
+        return Grid(0, 0)
+    if measure.kind is MeasureKind.COUNT or operand.kind is ColumnType.BOOLEAN:
+        return Grid(0, 1)
     if isinstance(operand, Case):
         return _of_constants(operand, room)
-    if operand.kind is ColumnType.BOOLEAN:
-        return Grid(0, 1)
-    low, high, note = _range(operand, study, bounds)
+    condition = AllOf((row_condition(study, operand.provider), measure.only))
+    bounds = _believed(bounds, operand, condition)
+    if isinstance(operand.name, Derived):
+        low, high, note = _derived_range(operand, operand.name, study, condition, bounds)
+    else:
+        low, high, note = _range(operand, condition, bounds)
     if operand.kind is ColumnType.NUMBER:
         decimals = _finest(max(-low, high), room)
         if 0 < max(-low, high) * Fraction(10) ** decimals < unseen:
@@ -63,6 +70,18 @@ def grid_of(operand: Operand, study: Study, bounds: Bounds, room: float, unseen:
     if low.denominator != 1 or high.denominator != 1:
         raise InputError(f"{_shown(operand)} holds integers, so its --range needs whole numbers.")
     return _fitted(low, high, 0, True, note)
+
+
+def _believed(bounds: Bounds, column: Column, condition: Predicate) -> Bounds:
+    """Without any published range that the WHERE rules out, which would give a constant."""
+    dictionary = bounds.dictionaries.get(column.provider, Dictionary())
+    entries = dict(dictionary.columns)
+    for source in sources_of(expression_of(column.name, column.kind)):
+        if ends := range_of(Column(column.provider, source.column, source.kind), dictionary):
+            allowed = implied(condition, source.column, source.kind)
+            if allowed.within(Span(*map(float, ends))).is_empty:
+                del entries[source.column]
+    return replace(bounds, dictionaries={column.provider: replace(dictionary, columns=entries)})
 
 
 def _of_constants(case: Case, room: float) -> Grid:
@@ -91,8 +110,10 @@ def _finest(magnitude: Fraction, room: float) -> int:
     return max(min(math.floor(math.log10(steps) - size), MAX_DECIMALS), -MAX_DECIMALS)
 
 
-def _range(column: Column, study: Study, bounds: Bounds) -> tuple[Fraction, Fraction, str | None]:
-    least, most = _implied(row_condition(study, column.provider), column)
+def _range(
+    column: Column, condition: Predicate, bounds: Bounds
+) -> tuple[Fraction, Fraction, str | None]:
+    least, most = map(_exact, implied(condition, column.name, column.kind, closed=True))
     given = bounds.range_of(column)
     if least > most:
         return Fraction(0), Fraction(0), None
@@ -109,31 +130,39 @@ def _range(column: Column, study: Study, bounds: Bounds) -> tuple[Fraction, Frac
     return next(ends), next(ends), note if least < low or most > high else None
 
 
-def _implied(condition: Predicate, column: Column) -> tuple[_End, _End]:
-    """The least and the most that the column can hold where the condition is true."""
-    match condition:
-        case Compare(column.name, operator, int() | float() as value):
-            at, step = Fraction(repr(value)), int(column.kind is ColumnType.INTEGER)
-            ends: dict[Operator, tuple[_End, _End]] = {
-                Operator.EQUAL: (at, at),
-                Operator.LESS: (-math.inf, at - step),
-                Operator.LESS_OR_EQUAL: (-math.inf, at),
-                Operator.GREATER: (at + step, math.inf),
-                Operator.GREATER_OR_EQUAL: (at, math.inf),
-            }
-            return ends.get(operator, _ANY)
-        case In(column.name, values):
-            listed = [Fraction(repr(value)) for value in values]
-            return (min(listed), max(listed)) if listed else _NONE
-        case IsNull(column.name):
-            return _NONE
-        case AllOf(parts):
-            lows, highs = zip(_ANY, *(_implied(part, column) for part in parts), strict=True)
-            return (max(lows), min(highs)) if max(lows) <= min(highs) else _NONE
-        case AnyOf(parts):
-            lows, highs = zip(_NONE, *(_implied(part, column) for part in parts), strict=True)
-            return min(lows), max(highs)
-    return _ANY
+def _derived_range(
+    column: Column, name: Derived, study: Study, condition: Predicate, bounds: Bounds
+) -> tuple[Fraction, Fraction, str | None]:
+    """It follows from the ranges of its columns."""
+    dictionary = bounds.dictionaries.get(column.provider, Dictionary())
+    stand_in = stand_in_value(study, column)
+    of_nulls = span_of_values(() if stand_in is None else (stand_in,))
+
+    def span(known: Known) -> Span:
+        return around([replace(known, closed=True).span(name.expression), of_nulls])
+
+    sure = span(Known(condition))
+    likely = span(Known.of(column, condition, dictionary, bounds.range_of))
+    if likely.is_empty and not sure.is_empty:
+        # The ranges and the WHERE disagree. Values are clamped only to those that were given.
+        given = replace(bounds, dictionaries={}).range_of
+        likely = span(Known.of(column, EVERYONE, Dictionary(), given))
+        likely = likely if likely.is_bounded else sure
+    if sure.is_empty:
+        return Fraction(0), Fraction(0), None
+    if likely.is_empty or not likely.is_bounded:
+        raise InputError(
+            f"{_shown(column)} has no range, so nothing bounds what one person adds to its sum. "
+            "Give each of its numeric columns a --range, or bound it in the WHERE with BETWEEN."
+        )
+    low, high = (Fraction(repr(end)) for end in likely)
+    note = f"{_shown(column)} was clamped to {_written(low)}..{_written(high)}."
+    return low, high, note if sure.low < likely.low or sure.high > likely.high else None
+
+
+def _exact(end: float) -> Fraction | float:
+    """As it was written."""
+    return end if math.isinf(end) else Fraction(repr(end))
 
 
 def _shown(column: Column) -> str:

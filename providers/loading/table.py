@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
+from enum import Enum, auto
 from typing import TypeAlias
 
 from mpc.errors import InputError, printable, suggestion
@@ -25,6 +26,19 @@ NATIVE = "\ufdd0"
 EXACT_BELOW = 2**53
 
 LONGEST_NAME = 128
+#: Characters in one line or record. It is far above the limit on a stored value, so that a column
+#: of long ones can be dropped.
+LONGEST_LINE = 20_000_000
+#: As many as SAS or Stata/SE can hold, and twice a spreadsheet's.
+MOST_COLUMNS = 32_767
+
+#: No cell of more characters than this can be trimmed and composed into a value that is stored.
+LONGEST_CELL = 40_000
+#: Stands for such a cell, so that it need not be fetched. This code point is set aside too.
+TOO_LONG = "\ufdef"
+
+#: The day that a spreadsheet numbers 0.
+SERIAL_ZERO = datetime(1899, 12, 30)
 
 
 class _Absent(str):
@@ -35,8 +49,27 @@ class _Absent(str):
 ABSENT = _Absent()
 
 
+class Hex(str):
+    """A cell that the source held as bytes."""
+
+
+class Held(Enum):
+    """How a source holds a column, where that matters to an ID and its type does not say."""
+
+    FLOAT32 = auto()
+    FLOAT64 = auto()
+    #: In an ID's column, the cells of these two are hex digits, with or without `\x` before them.
+    BYTES = auto()
+    BYTES_OR_TEXT = auto()
+
+
 class NoSuchColumnError(InputError):
     pass
+
+
+class EmptySourceError(InputError):
+    def __init__(self) -> None:
+        super().__init__("The source is empty. Check the export that made it.")
 
 
 @dataclass
@@ -62,6 +95,19 @@ class Table:
     guessed_encoding: str | None = None
     #: How many rows there are likely to be, given the number read so far.
     expected: Callable[[int], int | None] = lambda _: None
+    #: By a column's index.
+    held: Mapping[int, Held] = field(default_factory=dict)
+    #: The day that the source numbers 0, in a column of numbers that is said to hold dates.
+    serial_zero: datetime | None = SERIAL_ZERO
+    #: The zones that its times were in, where it gives them in UTC.
+    time_zones: tuple[str, ...] = ()
+    #: The columns that are known to hold only nulls, so that their declared types mean little.
+    all_null: frozenset[int] = frozenset()
+    #: The columns that will be dropped, added before the first row is read. A source may leave
+    #: their cells empty.
+    unread: set[int] = field(default_factory=set)
+    #: The ID's columns, added at the same time.
+    ids: set[int] = field(default_factory=set)
 
 
 def spell(value: object) -> str:
@@ -82,7 +128,7 @@ def spell(value: object) -> str:
         minutes, seconds = divmod(round(abs(value.total_seconds())), 60)
         return f"{'-' * (value.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, bytes):
-        return value.hex()
+        return Hex(value.hex())
     return str(value)
 
 

@@ -18,7 +18,15 @@ from hushcount.audit.effort import Effort
 from hushcount.audit.findings import Check, Findings, Probe, Twin
 from hushcount.audit.harness.patches import swap, wrap
 from hushcount.audit.harness.scan_cases import Case, Table
-from hushcount.audit.harness.slowest_scan import KNOWN, LIMIT, SCANS, TASKS, Search, described
+from hushcount.audit.harness.slowest_scan import (
+    EXPRESSIONS,
+    KNOWN,
+    LIMIT,
+    SCANS,
+    TASKS,
+    Search,
+    described,
+)
 from hushcount.audit.harness.workspace import Workspace
 from mpc.privacy.window import WHOLE
 from mpc.query.predicate import In, Like, nodes_of
@@ -27,7 +35,7 @@ from providers.policy import Timing
 from providers.queries import drawing, pacing
 from providers.shares.common_values import ValueCounter
 from providers.shares.entries import EntryMaker
-from providers.store import probe, reader
+from providers.store import prices, probe, reader
 from providers.store.lists import Keys
 from providers.store.prices import price
 from providers.store.reader import Snapshot
@@ -45,7 +53,11 @@ def check(effort: Effort) -> Check:
     counted = [
         Twin("a character priced as one byte", "bytes", [_BY_CHARACTER]),
         Twin("no price for a window that wraps round", "slices", [unwrapped]),
-        Twin("a light scan that is read in small slices", "light", [swap(reader, "LIGHT_BITS", 0)]),
+        Twin(
+            "a light scan that is read in small slices",
+            "light",
+            [swap(reader, "added_bits", lambda *_: 0)],
+        ),
     ]
     probes = [Probe(_count, counted)]
     tried = "Counted the slices, rows and bytes of tables at the edge of their policy."
@@ -65,8 +77,11 @@ def check(effort: Effort) -> Check:
         ]
         probes.append(Probe(partial(_search, "scans", SCANS, trials), timed))
         probes.append(Probe(partial(_search, "the shares engine", TASKS, trials), for_tasks))
+        unpriced = Twin("no price for expressions", "ratio", [swap(prices, "_add_computed", _free)])
+        probes.append(Probe(partial(_search, "expressions", EXPRESSIONS, trials), [unpriced]))
         tried += (
-            f" Then timed {trials} scans, and as many of the shares engine's reads and draws: "
+            f" Then timed {trials} scans, as many with expressions, and as many of the shares "
+            "engine's reads and draws: "
             f"{len(KNOWN)} known to be hard, and seeded changes to the hardest so far."
         )
     return Check("allowance", "Reading a sample takes at most half of its wait.", tried, probes)
