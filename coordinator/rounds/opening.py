@@ -26,6 +26,7 @@ class OpenQuery:
         self.streams = Streams(patience, self._show_progress)
         self._progress = progress
         self._phase: tuple[str, int, int | None] = ("Opening the query", 0, None)
+        self._shown = self._phase
 
     def __enter__(self) -> Self:
         return self
@@ -76,7 +77,12 @@ class OpenQuery:
     def _show_progress(self) -> None:
         if self._progress:
             phase, before, total = self._phase
-            self._progress(phase, min(self.streams.progress - before, total or 0), total)
+            done = min(self.streams.progress - before, total or 0)
+            # A phase is seen to start at nothing, however late it is first looked at.
+            if done and self._shown is not self._phase:
+                self._progress(phase, 0, total)
+            self._shown = self._phase
+            self._progress(phase, done, total)
 
 
 def _ending(error: BaseException | None) -> wire.Ending:

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
+import psutil
 import pytest
 
 import hushcount
@@ -116,11 +117,11 @@ def test_a_provider_that_cannot_write_releases_nothing(make_site):
     federation.count(all_of("ab"))
     log_size, unlimited = site.folders["a"].log_path.stat().st_size, resource.RLIM_INFINITY
     for size, what in ((log_size + 20, "audit log"), (4000, "ledger"), (9000, "ledger")):
-        resource.prlimit(pid, resource.RLIMIT_FSIZE, (size, unlimited))
+        psutil.Process(pid).rlimit(resource.RLIMIT_FSIZE, (size, unlimited))
         with pytest.raises(hushcount.UnavailableError, match=f"a failed: .*{what}.*check the disk"):
             federation.count(all_of("ab"))
         assert site.spent("a") == site.spent("b") == 1
-    resource.prlimit(pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+    psutil.Process(pid).rlimit(resource.RLIMIT_FSIZE, (unlimited, unlimited))
     assert federation.count(all_of("ab")).budget_left == {"a": 8, "b": 8}
 
 
