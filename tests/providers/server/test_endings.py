@@ -18,6 +18,11 @@ from tests.support.faults import strike, tapped
 from tests.support.sites import GENEROUS, all_of, eventually, numbered
 
 PAIR = {"a": numbered(20), "b": numbered(range(5, 30))}
+#: The command, with Ctrl-C working even if a shell has put the tests in the background.
+HUSHCOUNT = (
+    "import signal, hushcount.cli; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    "hushcount.cli.main()"
+)
 
 
 def ending(site, name):
@@ -39,14 +44,8 @@ def test_ctrl_c(make_site, monkeypatch):
     monkeypatch.setattr(
         Snapshot, "select", lambda *a: reading.set() or (struck.wait(60) and select(*a))
     )
-    line = [sys.executable, "-m", "hushcount", "query", all_of("ab"), "--dir", site.root / "ada"]
-    with subprocess.Popen(
-        line,
-        cwd=ROOT,
-        stderr=subprocess.DEVNULL,
-        # A shell starts its background jobs with this signal ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as analyst:
+    line = [sys.executable, "-c", HUSHCOUNT, "query", all_of("ab"), "--dir", site.root / "ada"]
+    with subprocess.Popen(line, cwd=ROOT, stderr=subprocess.DEVNULL) as analyst:
         try:
             assert reading.wait(60)
             analyst.send_signal(signal.SIGINT)
