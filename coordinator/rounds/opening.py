@@ -26,7 +26,7 @@ class OpenQuery:
         self.streams = Streams(patience, self._show_progress)
         self._progress = progress
         self._phase: tuple[str, int, int | None] = ("Opening the query", 0, None)
-        self._shown = self._phase
+        self._shown: object = self._phase
 
     def __enter__(self) -> Self:
         return self
