@@ -86,7 +86,7 @@ class Federation:
         found: Path | None = None,
         history: Path | None = None,
     ) -> None:
-        remotes = {name: GrpcRemote(me, name) for name in me.federation.providers}
+        remotes = {name: GrpcRemote(me, name, patience) for name in me.federation.providers}
         kept, store = FoundValues(found), HistoryStore(history) if history else None
         self._analyst = Analyst(me.federation, remotes, patience, kept, store, _warn_caller)
 

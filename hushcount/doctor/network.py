@@ -146,7 +146,7 @@ def _called(me: Membership, name: str, patience: float) -> _Reply:
             stamp = stamp._replace(release=getattr(reply, "release", "")[:40] or None)
         return _Reply(stamp, sent, time.time())
 
-    with closing(Connection(me, name)) as connection:
+    with closing(Connection(me, name, patience)) as connection:
         return connection.call(ask)
 
 

@@ -17,6 +17,7 @@ from mpc.parties.federation import Federation
 from providers.accounts.audit_log import AuditLog
 from providers.accounts.ledger import Ledger
 from providers.accounts.spending import placement_of
+from providers.accounts.unclosed import close_in_log
 from providers.queries.provider import Provider, log
 from providers.server.daemon import sole_use
 from providers.shares.alignments import Alignments
@@ -56,7 +57,8 @@ def _square_records(
     for warning in filter(None, (doubt, bring_level(folder, records, ledger, changes.DAEMON))):
         log.warning("%s", warning)
     changed = changes.record_start(folder, records, settings, load)
-    for warning in filter(None, (changed, records.gap())):
+    closed = close_in_log(records.unclosed(), ledger, AuditLog(folder.log_path))
+    for warning in filter(None, (changed, closed, records.gap())):
         log.warning("%s", warning)
 
 

@@ -65,6 +65,9 @@ class Records:
     def latest(self, event: str, by: str | None = None) -> Entry | None:
         return self._latest.get((event, by))
 
+    def unclosed(self) -> dict[bytes, str]:
+        return self._charges.unclosed()
+
     def arrears(self, ledger: Ledger, under_way: bool = False) -> Arrears:
         charges = self._charges.missing_from(ledger.query_ids(), under_way)
         return Arrears(charges, ledger.missed(self._charges.moves))

@@ -1,11 +1,21 @@
 from mpc.wire import predicate_pb2 as _predicate_pb2
 from mpc.wire import shares_pb2 as _shares_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class Ending(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    FINISHED: _ClassVar[Ending]
+    INTERRUPTED: _ClassVar[Ending]
+    FAILED: _ClassVar[Ending]
+FINISHED: Ending
+INTERRUPTED: Ending
+FAILED: Ending
 
 class Nothing(_message.Message):
     __slots__ = ()
@@ -145,7 +155,7 @@ class Level(_message.Message):
     def __init__(self, start: _Optional[int] = ..., epsilon: _Optional[float] = ...) -> None: ...
 
 class Request(_message.Message):
-    __slots__ = ("open", "roster", "census", "step", "parcel", "heartbeat", "close", "run", "release")
+    __slots__ = ("open", "roster", "census", "step", "parcel", "heartbeat", "close", "run", "release", "ending")
     OPEN_FIELD_NUMBER: _ClassVar[int]
     ROSTER_FIELD_NUMBER: _ClassVar[int]
     CENSUS_FIELD_NUMBER: _ClassVar[int]
@@ -155,6 +165,7 @@ class Request(_message.Message):
     CLOSE_FIELD_NUMBER: _ClassVar[int]
     RUN_FIELD_NUMBER: _ClassVar[int]
     RELEASE_FIELD_NUMBER: _ClassVar[int]
+    ENDING_FIELD_NUMBER: _ClassVar[int]
     open: Open
     roster: Roster
     census: Endorsements
@@ -164,7 +175,8 @@ class Request(_message.Message):
     close: Nothing
     run: Endorsements
     release: Nothing
-    def __init__(self, open: _Optional[_Union[Open, _Mapping]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ..., census: _Optional[_Union[Endorsements, _Mapping]] = ..., step: _Optional[_Union[Step, _Mapping]] = ..., parcel: _Optional[_Union[Parcel, _Mapping]] = ..., heartbeat: _Optional[_Union[Nothing, _Mapping]] = ..., close: _Optional[_Union[Nothing, _Mapping]] = ..., run: _Optional[_Union[Endorsements, _Mapping]] = ..., release: _Optional[_Union[Nothing, _Mapping]] = ...) -> None: ...
+    ending: Ending
+    def __init__(self, open: _Optional[_Union[Open, _Mapping]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ..., census: _Optional[_Union[Endorsements, _Mapping]] = ..., step: _Optional[_Union[Step, _Mapping]] = ..., parcel: _Optional[_Union[Parcel, _Mapping]] = ..., heartbeat: _Optional[_Union[Nothing, _Mapping]] = ..., close: _Optional[_Union[Nothing, _Mapping]] = ..., run: _Optional[_Union[Endorsements, _Mapping]] = ..., release: _Optional[_Union[Nothing, _Mapping]] = ..., ending: _Optional[_Union[Ending, str]] = ...) -> None: ...
 
 class Reply(_message.Message):
     __slots__ = ("offer", "endorsement", "census", "report", "parcel", "progress", "closed", "aligned", "found", "computed", "figures")

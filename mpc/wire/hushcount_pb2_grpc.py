@@ -69,7 +69,8 @@ class ProviderServicer(object):
     def Query(self, request_iterator, context):
         """For analysts: one query, which lasts as long as the stream. The requests come in this order:
         open, roster, census, any steps, close. On the shares engine they are: open, roster, run, for a
-        table release, and close. Parcels and heartbeats may come between them.
+        table release, and close. Parcels and heartbeats may come between them. The metadata key
+        `patience` may hold the seconds that providers should wait for each other.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

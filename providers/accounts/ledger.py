@@ -205,6 +205,12 @@ class Ledger:
         with self._transaction():
             return {each for (each,) in self._database.execute("SELECT query_id FROM charges")}
 
+    def cost_of(self, query_id: bytes) -> Cost | None:
+        with self._transaction():
+            ask = "SELECT epsilon, delta FROM charges WHERE query_id = ?"
+            row = self._database.execute(ask, (query_id,)).fetchone()
+        return Cost(*map(Fraction, row)) if row else None
+
     def last_charged(self) -> float | None:
         with self._transaction():
             at: float | None = self._database.execute("SELECT max(at) FROM charges").fetchone()[0]

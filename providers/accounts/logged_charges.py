@@ -64,6 +64,7 @@ class LoggedCharges:
         self._moves: set[Move] = set()
         #: Each analyst with each hour in which they were refused.
         self._refused: set[tuple[str, int]] = set()
+        self._closed_late: set[bytes] = set()
 
     @property
     def moves(self) -> list[Move]:
@@ -77,6 +78,9 @@ class LoggedCharges:
                 self._refused.add((facts["analyst"], int(entry.at // _HOUR)))
             if entry.event == "people_moved":
                 self._moves.add(Move.at_time(facts["time"]))
+            elif entry.event == "failed" and facts.get("late"):
+                # It only repeats the ledger, and a log that is found later may have the true end.
+                self._closed_late.add(bytes.fromhex(facts["query"]))
             elif entry.event in ("asked", *_ENDS):
                 line = _amounts(entry)
                 self._lines[bytes.fromhex(facts["query"])].append((entry.file, line))
@@ -86,6 +90,16 @@ class LoggedCharges:
         except (KeyError, ValueError, TypeError, AttributeError, OverflowError, ProtocolError):
             return False
         return True
+
+    def unclosed(self) -> dict[bytes, str]:
+        """Who asked each query that has no closing line. The ledger may have refused some."""
+        return {
+            query_id: line.analyst
+            for query_id, copies in self._lines.items()
+            if query_id not in self._closed_late and all(x.event not in _ENDS for _, x in copies)
+            for _, line in reversed(copies)
+            if line.event == "asked"
+        }
 
     def missing_from(self, held: Container[bytes], under_way: bool = False) -> list[Late]:
         """While queries are `under_way`, one that has only just been asked is left out."""

@@ -162,12 +162,12 @@ class Provider:
         self._check_parts([predicate])
         self.workers.check()
         words = {"condition": in_words(predicate)}
-        charge = self._charged(analyst, request.route, plan, snapshot, plan.cost, words)
         people = federation.population * plan.window.share
         scan = Scan((predicate,))
         hold = allowance_in(snapshot.info, scan, people, self.policy.timing) if plan.noisy else 0.0
         select = partial(snapshot.select, plan.window, predicate)
-        return Admission(plan, schedule, select, hold, self.turn), charge
+        admission = Admission(plan, schedule, select, hold, self.turn)
+        return admission, self._charged(analyst, request.route, plan, snapshot, plan.cost, words)
 
     def _admit_task(
         self, analyst: str, request: wire.Open, plan: Plan

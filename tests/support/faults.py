@@ -32,8 +32,8 @@ TRIO = {"a": numbered(1000), "b": numbered(2000), "c": numbered(3000)}
 class Tap(GrpcRemote):
     """A real connection that shows each request before it is sent, and each reply."""
 
-    def __init__(self, me, name, on_request, on_reply):
-        super().__init__(me, name)
+    def __init__(self, me, name, on_request, on_reply, patience=20):
+        super().__init__(me, name, patience)
         self.name, self.on_request, self.on_reply = name, on_request, on_reply
 
     def query(self, requests):
@@ -49,7 +49,9 @@ class Tap(GrpcRemote):
 @contextmanager
 def tapped(folder, patience=20, on_request=lambda *_: None, on_reply=lambda *_: None):
     me = folder.as_analyst()
-    remotes = {name: Tap(me, name, on_request, on_reply) for name in me.federation.providers}
+    remotes = {
+        name: Tap(me, name, on_request, on_reply, patience) for name in me.federation.providers
+    }
     try:
         yield Analyst(me.federation, remotes, patience)
     finally:

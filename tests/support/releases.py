@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from io import BytesIO
 from zipfile import ZipFile
 
@@ -24,6 +25,10 @@ def unpacked(version, folder):
     if not archive:
         pytest.skip(f"release {version} is not in this copy's history")
     ZipFile(BytesIO(archive)).extractall(folder)
+    if sys.version_info >= (3, 15):
+        # As released, they do not start here: SQLite's timeout must now be given by keyword.
+        (ledger,) = folder.glob("providers/**/ledger.py")
+        ledger.write_text(ledger.read_text().replace("(path, 10,", "(path, timeout=10,"))
     return folder
 
 

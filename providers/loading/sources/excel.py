@@ -119,7 +119,11 @@ def _values(sheet: CalamineSheet, options: LoadOptions) -> Iterator[tuple[int, S
         for number, values in enumerate(sheet.iter_rows() if sheet.end else (), 1):
             if number > options.skip_first:
                 yield number, values
-    except (OverflowError, ValueError):
+    except BaseException as error:
+        # A time far below zero makes calamine panic, with a class that cannot be imported.
+        is_panic = type(error).__name__ == "PanicException"
+        if not (is_panic or isinstance(error, OverflowError | ValueError)):
+            raise
         raise InputError(
             f"Row {number + 1} has a date or a time that is out of range. Mend it or its format."
         ) from None

@@ -29,6 +29,8 @@ from providers.loading.table import (
 
 #: Objects whose keys are data would otherwise make a column of every key.
 MOST_KEYS = 2_000
+#: Of objects and lists. Python's own limit differs from one version to the next.
+MOST_DEPTH = 200
 
 _name = lru_cache(maxsize=2 * MOST_KEYS)(column_name)
 
@@ -132,12 +134,14 @@ def _cells(record: object, unit: str, number: int) -> dict[str, str]:
             f"{unit.capitalize()} {number} is not a JSON object. Export one object for each row."
         )
     cells: dict[str, str] = {}
-    pending = [("", record)]
-    for prefix, members in pending:
+    pending = [("", record, 1)]
+    for prefix, members, depth in pending:
+        if depth > MOST_DEPTH:
+            raise InputError(f"{unit.capitalize()} {number} {TOO_DEEP}")
         for key, value in members:
             name = prefix + _name(key)
             if isinstance(value, Object):
-                pending.append((f"{name}_", value))
+                pending.append((f"{name}_", value, depth + 1))
                 continue
             if name in cells:
                 raise InputError(
@@ -147,7 +151,7 @@ def _cells(record: object, unit: str, number: int) -> dict[str, str]:
                 cells[name] = NATIVE + value if "." in value or "e" in value.lower() else str(value)
             elif isinstance(value, list):
                 try:
-                    cells[name] = _as_json(value)
+                    cells[name] = _as_json(value, depth + 1)
                 except RecursionError:
                     raise InputError(f"{unit.capitalize()} {number} {TOO_DEEP}") from None
             else:
@@ -155,9 +159,12 @@ def _cells(record: object, unit: str, number: int) -> dict[str, str]:
     return cells
 
 
-def _as_json(value: object) -> str:
+def _as_json(value: object, depth: int) -> str:
+    if isinstance(value, list) and depth > MOST_DEPTH:
+        raise RecursionError
     if isinstance(value, Object):
-        return "{" + ", ".join(f"{_as_json(key)}: {_as_json(item)}" for key, item in value) + "}"
+        members = [f"{_as_json(key, depth)}: {_as_json(item, depth + 1)}" for key, item in value]
+        return "{" + ", ".join(members) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_as_json, value)) + "]"
+        return "[" + ", ".join([_as_json(item, depth + 1) for item in value]) + "]"
     return value if isinstance(value, Number) else json.dumps(value, ensure_ascii=False)

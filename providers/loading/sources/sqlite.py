@@ -54,6 +54,9 @@ def open_sqlite(path: Path, options: LoadOptions) -> Iterator[Table]:
         def rows() -> Iterator[Row]:
             with _explained():
                 if options.query is None:
+                    if unread and sqlite3.sqlite_version_info < (3, 40):
+                        # It may hold a whole row to the limit, dropped columns included.
+                        db.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, 2**31 - 1)
                     cells = ("NULL" if at in unread else _name(n) for at, n in enumerate(names))
                     cursor.execute(f"SELECT {', '.join(cells)} FROM {_name(table)}")
                 for number, values in enumerate(cursor, 1):

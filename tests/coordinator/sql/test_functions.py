@@ -122,7 +122,9 @@ def test_an_expression_has_duckdbs_value_or_null_where_that_fails(stores, text):
     (rows,) = snapshot.scan(WHOLE, Scan(raw=shares_wire.decode_values_request(sent).columns))
     ((values, known),) = rows.raw
     ours = [v if k else None for v, k in zip(values_in(values, key.kind), known, strict=True)]
-    theirs = database.execute(f"SELECT TRY({text}) FROM p").fetchall()
+    # DuckDB 1.5 takes the least integer's remainder by -1, which is 0, for an overflow.
+    wide = "i::HUGEINT % j" if text == "i % j" else text
+    theirs = database.execute(f"SELECT TRY({wide}) FROM p").fetchall()
     assert ours == [as_ours(value, key.kind) for (value,) in theirs]
     assert key_of(key.name) == key
 
@@ -157,8 +159,16 @@ def test_every_character_is_treated_as_duckdb_treats_it(function):
                 strict=True,
             )
         )
-    # DuckDB may know a later Unicode, which has given a few letters their capitals.
-    differing = [theirs[t][0] for t, one in zip(texts, ours, strict=True) if one != theirs[t][0]]
+    # Either may know a later Unicode, which has given a few letters their capitals.
+    pairs = [(t, one) for t, one in zip(texts, ours, strict=True) if one != theirs[t][0]]
+    is_known = r"SELECT regexp_full_match(?, '\pL\pL')"
+    with duckdb.connect() as database:
+        differing = [
+            theirs[t][0]
+            for t, one in pairs
+            if theirs[t][0] != t or database.execute(is_known, [t + one]).fetchall()[0][0]
+        ]
+    assert len(pairs) < 100
     assert [each for each in differing if unicodedata.category(each or " ") != "Cn"] == []
 
 

@@ -187,6 +187,12 @@ def test_the_store(sound):
     assert "no data is loaded" in said(folder, "store")
 
 
+def test_ids_that_are_unlike_the_federations_examples(sound):
+    site = sound()
+    site.rejoin("a", id_like=("123-456-789",))
+    assert "123-456-789" in said(site.folders["a"], "store", "warning")
+
+
 def test_the_dictionary(sound):
     site = sound().host()
     folder = site.folders["a"]

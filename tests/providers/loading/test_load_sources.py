@@ -97,8 +97,16 @@ def test_cells_that_a_spreadsheet_has_damaged(loader):
         assert words in loaded.warned
 
 
-def test_an_impossible_time(loader):
-    assert "Row 2" in loader.refusal(workbook(loader.folder, [["id"], [1e300]], {"A2": "[h]:mm"}))
+@pytest.mark.parametrize("code", ["[h]:mm", "hh:mm"])
+def test_an_impossible_time(loader, code):
+    for number in (-1e20, *([1e300] if code == "[h]:mm" else [])):
+        assert "Row 2" in loader.refusal(workbook(loader.folder, [["id"], [number]], {"A2": code}))
+
+
+def test_an_east_asian_date_format_that_is_only_a_number_in_the_file(loader, monkeypatch):
+    monkeypatch.setitem(openpyxl.styles.numbers.BUILTIN_FORMATS_REVERSE, "built in", 31)
+    path = workbook(loader.folder, [["id", "born"], ["a", 45_000]], {"B2": "built in"})
+    assert list(map(str, loader(path).column("born"))) == ["2023-03-15"]
 
 
 def test_numbers_typed_as_text_beside_real_ones(loader):
@@ -147,9 +155,9 @@ def test_a_workbook_whose_formats_cannot_be_read_says_so(loader):
 
 def test_parquet(loader):
     select = f"""FROM (VALUES
-        ('007', 34, 1.234::DECIMAL(6, 3), DATE '1990-03-04', TIMESTAMPTZ '2024-01-02 12:30+02',
+        ('007', 34, 1.234::DECIMAL(6, 3), DATE '1990-03-04', TIMESTAMPTZ '2024-01-02 12:30:00+02',
             true, '01234'),
-        ('008', NULL, 2, NULL, TIMESTAMPTZ '2024-01-03 00:00+00', false, NULL)
+        ('008', NULL, 2, NULL, TIMESTAMPTZ '2024-01-03 00:00:00+00', false, NULL)
     ) AS t({", ".join(NAMES)})"""
     path = parquet(loader.folder / "age=1" / "p[1]*.parquet", select)
     parquet(loader.folder / "age=1" / "p1.parquet", "SELECT 'other' AS id")
@@ -197,13 +205,20 @@ def test_json_keeps_every_digit_and_every_key(loader):
         ("[2]", "Line 2 is not a JSON object"),
         ('{"id": 2, "Id": 3}', "Line 2 has the key 'id' twice"),
         ('{"id": "\\ud83d"}', "Line 2 holds half"),
-        ('{"id": 2, "a": ' + "[" * 5000, "Line 2 is nested"),
+        ('{"id": 2, "a": ' + "[" * 5000 + "]" * 5000 + "}", "Line 2 is nested"),
+        ('{"id": 2, "a": ' + "[" * 200 + "]" * 200 + "}", "Line 2 is nested"),
+        ('{"id": 2, "a": ' + '{"a": ' * 200 + "1" + "}" * 201, "Line 2 is nested"),
         ('{"id": 2, "a": ' + "[" * 600 + "]" * 600 + "}", "Line 2 is nested"),
     ],
     ids=lambda value: value[:24],
 )
 def test_broken_json(loader, second, words):
     assert words in loader.refusal('{"id": 1}\n' + second)
+
+
+def test_json_may_be_nested_200_deep(loader):
+    deep = "[" * 199 + "]" * 199
+    assert loader(f'{{"id": 1, "a": {deep}}}').column("a") == [deep]
 
 
 def test_a_comment_above_json_is_named_as_the_fault(loader):

@@ -2,12 +2,11 @@
 
 import itertools
 import os
-import socket
 import ssl
 import threading
 import time
 import urllib.request
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -31,6 +30,7 @@ from mpc.privacy.window import RING, WHOLE, Window
 from mpc.query.plan import Plan
 from mpc.query.predicate import EVERYONE, Compare, Operator
 from mpc.wire import hushcount_pb2 as wire
+from tests.support.networks import listening, pass_through
 from tests.support.sites import GENEROUS, all_of, command, eventually, numbered
 
 PAIR = {"a": numbered(500), "b": numbered(500)}
@@ -224,35 +224,6 @@ def test_an_expired_certificate_is_named(make_site, name):
     if name == "b":
         with pytest.raises(hushcount.InputError, match="b's certificate expired"):
             site.host("b")
-
-
-@contextmanager
-def listening(address, serve):
-    def accept():
-        with suppress(OSError):
-            while True:
-                threading.Thread(target=handle, args=server.accept()[:1], daemon=True).start()
-
-    def handle(client):
-        with client, suppress(OSError):
-            serve(client)
-
-    with socket.create_server((address.host, address.port)) as server:
-        threading.Thread(target=accept, daemon=True).start()
-        yield
-        server.shutdown(socket.SHUT_RDWR)
-
-
-def pass_through(client, address):
-    def pump(source, sink):
-        with suppress(OSError):
-            while data := source.recv(65536):
-                sink.sendall(data)
-            sink.shutdown(socket.SHUT_WR)
-
-    with socket.create_connection((address.host, address.port)) as onward:
-        threading.Thread(target=pump, args=(onward, client), daemon=True).start()
-        pump(client, onward)
 
 
 def test_a_proxy_that_is_in_the_way_is_named(make_site, tmp_path):

@@ -434,10 +434,14 @@ def test_patterns_agree_with_re2(store, path, monkeypatch):
 
 def test_ilike_folds_case_as_re2_does():
     cased = [c for c in map(chr, range(0x20000)) if c.lower() != c or c.upper() != c]
-    everyone = "".join(cased)
     sql = "SELECT regexp_extract_all(?, '(?i)' || c) FROM (SELECT unnest(string_split(?, '')) AS c)"
     with duckdb.connect(config={"threads": 1}) as database:
+        # A newer Python knows letters that RE2's release of Unicode does not have.
+        known = r"SELECT regexp_extract_all(?, '[\pL\pM\pN\pS]')"
+        ((cased,),) = database.execute(known, [every_case := "".join(cased)]).fetchall()
+        newer, everyone = set(every_case) - set(cased), "".join(cased)
         expected = database.execute(sql, [everyone, everyone]).fetchall()
+    assert len(newer) < 150
     for character, (same,) in zip(cased, expected, strict=True):
         [step] = patterns.Pattern(Like("t", character, ignore_case=True)).steps
-        assert set(map(chr, step)) == set(same), hex(ord(character))
+        assert set(map(chr, step)) - newer == set(same), hex(ord(character))
