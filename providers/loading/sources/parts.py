@@ -135,7 +135,7 @@ def _look_at(
 
 def _labels(seen: Sequence[_Seen], columns: Sequence[_Key]) -> dict[int, int]:
     places = {key: at for at, key in enumerate(columns)}
-    labels = {}
+    labels: dict[int, int] = {}
     for each in seen:
         ours = {at: places[key] for key, at in each.columns.items()}
         labels |= {ours[label]: ours[codes] for label, codes in each.table.labels.items()}
@@ -174,9 +174,9 @@ def _rows(
             for theirs, ours in ((table.unread, whole.unread), (table.ids, whole.ids)):
                 theirs.update(at for n, at in enumerate(order) if n in ours and at is not None)
             rows = table.rows if in_order else _reordered(table.rows, order)
-            for key, column in shared.items():
+            for name, column in shared.items():
                 if column not in whole.unread:
-                    rows = filled_from_folder(rows, whole, column, part.keys[key])
+                    rows = filled_from_folder(rows, whole, column, part.keys[name])
             line = 0
             for line, cells in rows:
                 yield place(line), [*cells, *added]
