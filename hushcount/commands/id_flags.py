@@ -16,7 +16,23 @@ AcceptIds = Annotated[
     bool,
     typer.Option(
         "--accept-ids",
-        help="Load IDs that are unlike the federation's examples, or of which a few would move.",
+        help="Load IDs that are unlike the federation's examples.",
+        rich_help_panel="IDs",
+    ),
+]
+AcceptRespelt = Annotated[
+    bool,
+    typer.Option(
+        "--accept-respelt",
+        help="Load though a few IDs are spelt anew, which analysts could tell from the budget.",
+        rich_help_panel="IDs",
+    ),
+]
+IdMark = Annotated[
+    str | None,
+    typer.Option(
+        metavar="decimal|group",
+        help="Whether the ID 101.0000 is 101 or 1010000, under the rules digits and phone.",
         rich_help_panel="IDs",
     ),
 ]

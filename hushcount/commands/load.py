@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hushcount.commands.flags import Dir, Json
-from hushcount.commands.id_flags import AcceptIds, IdBytes
+from hushcount.commands.id_flags import AcceptIds, AcceptRespelt, IdBytes, IdMark
 from hushcount.commands.load_flags import with_load_options
 from hushcount.output.terminal import emit_json, note, progress_bar, say, table
 from mpc.errors import printable
@@ -34,7 +34,9 @@ def load(
     directory: Dir = Path(),
     as_json: Json = False,
     accept_ids: AcceptIds = False,
+    accept_respelt: AcceptRespelt = False,
     id_bytes: IdBytes = None,
+    id_mark: IdMark = None,
 ) -> None:
     """Load this provider's table. It replaces the old data whole, or not at all."""
     from hushcount.party.changes import record_load
@@ -58,7 +60,9 @@ def load(
             policy=folder.policy(),
             id_like=federation.id_like,
             accept_ids=accept_ids,
+            accept_respelt=accept_respelt,
             id_bytes=id_bytes,
+            id_mark=id_mark,
         )
     unrecorded = record_load(folder, *source)
     summary = replace(summary, warnings=(*summary.warnings, *warnings_after_load(folder)))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hushcount.commands.flags import ID_RULE_HELP
-from hushcount.commands.id_flags import AcceptIds, IdBytes, IdLike
+from hushcount.commands.id_flags import AcceptIds, AcceptRespelt, IdBytes, IdLike, IdMark
 from hushcount.commands.load_flags import with_load_options
 from hushcount.output.terminal import note, progress_bar, say
 from mpc.errors import InputError, printable
@@ -29,7 +29,9 @@ def sandbox(
     ] = None,
     id_like: IdLike = None,
     accept_ids: AcceptIds = False,
+    accept_respelt: AcceptRespelt = False,
     id_bytes: IdBytes = None,
+    id_mark: IdMark = None,
     budget: Annotated[
         float | None,
         typer.Option(
@@ -72,7 +74,9 @@ def sandbox(
             id_rule=None if id_rule is None else id_rule_named(id_rule),
             id_like=id_like or None,
             accept_ids=accept_ids,
+            accept_respelt=accept_respelt,
             id_bytes=id_bytes,
+            id_mark=id_mark,
             budget=budget,
             allow_exact=allow_exact,
             progress=lambda *step: progress(*step),

@@ -78,7 +78,10 @@ def normalise(rule: IdRule, value: str, calling_code: str | None = None) -> str:
         return _email(text)
     text = _in_ascii(text)
     if rule is IdRule.HEX and (written := _HEX.fullmatch(text)):
-        return written[1].replace("-", "").lower()
+        digits = written[1].replace("-", "").lower()
+        if digits and written[1] != written[1].strip("-"):
+            raise UnfitIdError("it begins or ends with a dash, which may be a minus sign")
+        return digits
     if not any(map(str.isdigit, text)):
         return ""
     if rule is IdRule.HEX:

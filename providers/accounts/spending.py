@@ -20,8 +20,8 @@ from providers.store.layout import StoreInfo
 def placement_of(info: StoreInfo) -> str:
     facts: list[object] = [info.placement, info.calling_code, *map(str.casefold, info.id_columns)]
     if not info.stands_as_first_spelt:
-        as_text = [info.id_bytes.get(name) == "text" for name in info.id_columns]
-        facts.append({"spelling": info.spelling, "bytes as text": as_text})
+        ways = [info.id_bytes.get(name) for name in info.id_columns]
+        facts.append({"spelling": info.spelling, "bytes": ways, "mark": info.id_mark})
     return json.dumps(facts)
 
 

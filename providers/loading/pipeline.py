@@ -19,6 +19,7 @@ from mpc.parties.ids import IdRule
 from mpc.query.schema import ColumnType
 from providers.loading.earlier import read_earlier
 from providers.loading.ids.hashing import Hasher
+from providers.loading.ids.marks import mark_for
 from providers.loading.ids.reloads import are_unmoved, compare
 from providers.loading.ids.spelling import spellers_of
 from providers.loading.names import remark_on_changes
@@ -51,11 +52,14 @@ def load(
     id_like: Sequence[str] = (),
     accept_ids: bool = False,
     id_bytes: str | None = None,
+    id_mark: str | None = None,
+    accept_respelt: bool = False,
 ) -> Summary:
     """Replaces the store at `target` with the table in `source`: paths, or a database URL.
 
     It keeps to how the old store's columns were read, and warns of a table beyond `policy`.
     It refuses IDs that are mostly unlike the examples in `id_like`, unless `accept_ids`.
+    It refuses to let a few people's new spelling show in the budget, unless `accept_respelt`.
     Any failure is an `InputError`, and leaves the old store as it was.
     """
     report = progress or (lambda *_: None)
@@ -70,9 +74,12 @@ def load(
     ):
         old = read_earlier(target, Remarks() if options.afresh else remarks)
         earlier = None if options.afresh else old
+        mark = mark_for(id_rule, id_mark, earlier.id_mark if earlier else None)
         with open_source(source, options, scratch, earlier, remarks) as table:
             survey = Survey(table, options, id_rule, spool, remarks, earlier, allowed)
-            spellers = spellers_of(table, id_rule, options, id_bytes, earlier, scratch, remarks)
+            spellers = spellers_of(
+                table, id_rule, options, id_bytes, mark, earlier, scratch, remarks
+            )
             watch = old is not None and old.stands_as_first_spelt
             survey.people.prepare(spellers, id_like, hasher, accept=accept_ids, watch=watch)
             survey.read(partial(report, "Reading"))
@@ -98,9 +105,10 @@ def load(
                 encoding_stated=table.encoding_stated,
                 population=population,
                 spelling=SPELLING,
-                id_bytes={s.name: s.bytes_as for s in spellers if s.bytes_as and survey.kept},
+                id_bytes={s.name: s.bytes_as for s in spellers if s.bytes_as},
+                id_mark=mark,
             )
-            unmoved = are_unmoved(old, info, survey.people, remarks, accept=accept_ids)
+            unmoved = are_unmoved(old, info, survey.people, remarks, accept=accept_respelt)
             info = replace(info, unmoved=unmoved)
             writer.finish(
                 info, lambda share: report("Sorting", int(share * survey.kept), survey.kept)

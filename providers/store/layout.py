@@ -123,6 +123,8 @@ class StoreInfo:
     unmoved: bool = False
     #: For each ID column that holds bytes, whether they were read as "hex" or as "text".
     id_bytes: dict[str, str] = field(default_factory=dict)
+    #: What the operator said of a point or comma in an ID: "decimal" or "group".
+    id_mark: str | None = None
 
     @property
     def stands_as_first_spelt(self) -> bool:
@@ -162,4 +164,5 @@ class StoreInfo:
             spelling=int(raw.get("spelling", 1)),
             unmoved=bool(raw.get("unmoved")),
             id_bytes={name: str(way) for name, way in dict(raw.get("id_bytes", {})).items()},
+            id_mark=raw.get("id_mark"),
         )

@@ -54,8 +54,6 @@ _MESSAGES = {
     "digest": "{rows}: the ID is the digest of an empty or null value, which everyone without an "
     "ID shares. It counts as a person, and matches the same digest elsewhere. Make it blank.",
     "fraction": f"{{rows}}: the ID is a number with a fraction. Check --id. {_EXPORT_AGAIN}",
-    "thousands": "{rows}: the ID ends in a mark and three zeros, as most do, so they were taken "
-    "for decimals. If they are thousands, export the IDs without the mark.",
     "no number": "{rows}: the ID is NaN or infinite, so the row matches nobody and was left out.",
     "float, keep": "{rows}: the ID is a floating-point number that is too large to be exact, so "
     f"it may be somebody else's. {_EXPORT_AGAIN}",
@@ -158,11 +156,7 @@ class People:
         spelt: list[list[str]],
         lines: Sequence[int],
     ) -> None:
-        # Bytes that are read as text came to spelling 1 as that text.
-        given = [
-            after if speller.bytes_as else before
-            for speller, before, after in zip(self._spellers, columns, spelt, strict=True)
-        ]
+        given = list(map(Speller.first_spelt, self._spellers, columns))
         if given == spelt and NATIVE not in "".join(map("".join, spelt)):
             return
         for text, line, *cells in zip(ids, lines, *given, strict=True):
@@ -237,6 +231,8 @@ class People:
         self._first.setdefault(sign, line)
 
     def report(self, remarks: Remarks) -> None:
+        for speller in self._spellers:
+            speller.settle(remarks)
         if self._examples:
             self._examples.settle(self._unit, remarks, accept=self._accept)
         elif self._as_written:

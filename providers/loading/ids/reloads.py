@@ -52,7 +52,10 @@ def are_unmoved(
         return False
     if not old.stands_as_first_spelt:
         if placement_of(old) != placement_of(new):
-            remarks.warn(f"The IDs' bytes are read in another way, so people may move. {_CARRIED}")
+            remarks.warn(
+                f"The IDs' bytes or marks are not read as at the last load, so people may "
+                f"move. {_CARRIED}"
+            )
         return False
     if not (people.is_respelt_by_type or people.respelt):
         return True
@@ -61,7 +64,7 @@ def are_unmoved(
             f"This release spells {counted(len(people.respelt), 'ID')} differently from earlier "
             f"ones, first on {people.first_respelt}. The highest spending so far would count "
             "against everyone, from which analysts could tell that the table has such an ID. "
-            "Leave those rows out, or use --accept-ids."
+            "Leave those rows out, or use --accept-respelt."
         )
     remarks.warn(
         "This release spells these IDs differently from earlier ones: a whole number as its "

@@ -10,20 +10,26 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from decimal import Decimal, InvalidOperation
-from itertools import chain, compress, islice
 from pathlib import Path
 
 from mpc.errors import InputError
 from mpc.parties.ids import SPACES, IdRule
 from mpc.query.schema import ColumnType
-from providers.loading.ids.bytes_columns import IdBytes, as_text, checked_id_bytes, settle_bytes
+from providers.loading.ids.bytes_columns import (
+    Binary,
+    IdBytes,
+    all_as_bytes,
+    checked_id_bytes,
+    decoded,
+    settle_bytes,
+)
+from providers.loading.ids.marks import RULES_THAT_DROP_MARKS, IdMark, Marks
 from providers.loading.options import LoadOptions
 from providers.loading.summary import Remarks
 from providers.loading.table import (
     EXACT_BELOW,
     NATIVE,
     Held,
-    Hex,
     Table,
     column_name,
     find_column,
@@ -34,16 +40,12 @@ from providers.store.layout import StoreInfo
 #: From here on, several whole numbers share one float.
 _FLOAT_LIMITS = {Held.FLOAT32: 2**24, Held.FLOAT64: EXACT_BELOW}
 _NUMBERS = (ColumnType.NUMBER, None)
-_BYTES = (Held.BYTES, Held.BYTES_OR_TEXT)
+_BYTES = (Held.BYTES, Held.BYTES_OR_TEXT, Held.ANYTHING)
 
 _MIDNIGHT = re.compile(
     r"(\d{4}-\d\d-\d\d)[ T]00:00(?::00(?:\.0+)?)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?", re.ASCII
 )
 _SCALED = re.compile(r"(-?[1-9][0-9]*|0)\.(0+)")
-_LONG_TAIL = re.compile(r"([0-9]+)[.,](?:(0{3,})|[0-9]{3,})")
-_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,]000")
-#: Enough to see whether a source with no types of its own gives bytes.
-_FIRST_ROWS = 4
 
 #: Told of a sign of trouble, and its line.
 Note = Callable[[str, int], None]
@@ -57,32 +59,70 @@ def as_date(cell: str) -> str:
 class Speller:
     """For one of the ID's columns. A fraction comes out behind `NATIVE`, and nothing else does."""
 
-    def __init__(self, table: Table, at: int, rule: IdRule, options: LoadOptions) -> None:
+    def __init__(
+        self, table: Table, at: int, rule: IdRule, options: LoadOptions, mark: IdMark | None
+    ) -> None:
         self.name = column_name(table.names[at])
         self.held = table.held.get(at)
         self.bytes_as: IdBytes | None = None
-        self.is_binary = False
         self.declared = table.declared.get(at, ColumnType.TEXT)
         self._unit = table.unit
         self._unfit = options.unfit_ids
-        self._drops_marks = rule in (IdRule.DIGITS, IdRule.PHONE)
-        self._tails: Callable[[str], str] | None = None
+        self._marks = Marks(mark, self.name, table.unit) if rule in RULES_THAT_DROP_MARKS else None
+        self._binary: Binary | None = None
+        self._is_stated = False
+
+    def expect_bytes(
+        self,
+        table: Table,
+        at: int,
+        stated: IdBytes | None,
+        kept: IdBytes | None,
+        scratch: Path,
+        remarks: Remarks,
+    ) -> None:
+        self.bytes_as, self._is_stated = stated or kept, bool(stated)
+        if self.held is Held.BYTES_OR_TEXT:
+            self.bytes_as = self.bytes_as or settle_bytes(table, at, scratch, remarks)
+        elif self.bytes_as != "text":
+            self._binary = Binary(table, at, in_every_row=self.held is Held.BYTES)
+        elif self.held is Held.ANYTHING:
+            table.rows = all_as_bytes(table.rows, at)
+
+    def settle(self, remarks: Remarks) -> None:
+        """After the last row."""
+        if self._marks:
+            self._marks.settle(remarks)
+        if self._binary and not self._is_stated:
+            self.bytes_as = self._binary.settle(self.bytes_as, remarks)
+        if self.held is Held.BYTES:
+            self.bytes_as = self.bytes_as or "hex"
+
+    @property
+    def is_binary(self) -> bool:
+        return self._binary.is_seen if self._binary else self.bytes_as == "hex"
 
     @property
     def is_respelt_by_type(self) -> bool:
         """Whether spelling 1 may differ for a reason that no one person's value decides."""
-        if self.bytes_as:
-            return (self.held, self.bytes_as) != (Held.BYTES_OR_TEXT, "text")
-        return self.declared is ColumnType.TIMESTAMP
+        if self.held is Held.BYTES_OR_TEXT:
+            return self.bytes_as == "hex"
+        if self.held is Held.ANYTHING:
+            return self.bytes_as == "text"
+        return self.held is Held.BYTES or self.declared is ColumnType.TIMESTAMP
+
+    def first_spelt(self, cells: list[str]) -> list[str]:
+        """What spelling 1 gave the rule, unless `is_respelt_by_type`."""
+        if self.held is not Held.BYTES_OR_TEXT:
+            return cells
+        return [cell if (text := decoded(cell)) is None else text for cell in cells]
 
     def spell(self, cells: list[str], lines: Sequence[int], note: Note) -> list[str]:
-        together = "".join(cells)
-        if self.bytes_as:
-            cells = [cell.removeprefix("\\x") for cell in cells]
-            if self.bytes_as == "hex":
-                return cells
+        if self.bytes_as == "text":
             cells = [self._text(cell, line, note) for cell, line in zip(cells, lines, strict=True)]
-            together = "".join(cells)
+        elif self.held in (Held.BYTES, Held.BYTES_OR_TEXT):
+            return [cell.removeprefix("\\x") for cell in cells]
+        together = "".join(cells)
         if self.declared is ColumnType.BOOLEAN:
             return [{"t": "true", "f": "false"}.get(cell, cell) for cell in cells]
         if self.declared in _NUMBERS or self.held in _FLOAT_LIMITS:
@@ -92,9 +132,8 @@ class Speller:
             return [self._number(cell, line, note) for cell, line in zip(cells, lines, strict=True)]
         if "00:00" in together:
             cells = list(map(as_date, cells))
-        if self._drops_marks and ("." in together or "," in together):
-            self._tails = self._tails or _reading_of_tails(cells, lines, note)
-            cells = list(map(self._tails, cells))
+        if self._marks and ("." in together or "," in together):
+            cells = self._marks.read(cells, lines)
         if NATIVE in together:
             cells = [
                 self._number(cell, line, note) if cell.startswith(NATIVE) else cell
@@ -103,7 +142,7 @@ class Speller:
         return cells
 
     def _text(self, digits: str, line: int, note: Note) -> str:
-        if (text := as_text(digits)) is not None:
+        if (text := decoded(digits)) is not None:
             return unicodedata.normalize("NFC", text.strip(SPACES))
         if self._unfit == "stop":
             raise InputError(
@@ -112,7 +151,7 @@ class Speller:
                 "is binary, use --id-bytes hex."
             )
         note(f"binary, {self._unfit}", line)
-        return digits if self._unfit == "keep" else ""
+        return digits.removeprefix("\\x") if self._unfit == "keep" else ""
 
     def _number(self, cell: str, line: int, note: Note) -> str:
         text = cell.removeprefix(NATIVE)
@@ -148,57 +187,28 @@ class Speller:
         return f"{whole:f}" if whole else "0"
 
 
-def _reading_of_tails(cells: list[str], lines: Sequence[int], note: Note) -> Callable[[str], str]:
-    """The text `101.0000` is a DECIMAL among its like, but two groups of digits among `101.2345`.
-
-    A rule that drops the mark must know which. Most of the first rows that have a mark decide.
-    """
-    tails = list(filter(None, map(_LONG_TAIL.fullmatch, cells)))
-    zeros = sum(bool(tail[2]) for tail in tails)
-    all_decimals = 2 * zeros > sum(map(bool, cells))
-    if len(tails) > 2 * zeros:
-        return str
-    if all_decimals and all(_THOUSANDS.fullmatch(tail[0]) for tail in tails if tail[2]):
-        for line in compress(lines, map(_THOUSANDS.fullmatch, cells)):
-            note("thousands", line)
-
-    def read(cell: str) -> str:
-        if not (tail := _LONG_TAIL.fullmatch(cell)):
-            return cell
-        if not tail[2]:
-            return NATIVE + cell.replace(",", ".") if all_decimals else cell
-        return tail[1] if all_decimals or not _THOUSANDS.fullmatch(cell) else cell
-
-    return read
-
-
 def spellers_of(
     table: Table,
     rule: IdRule,
     options: LoadOptions,
     id_bytes: str | None,
+    mark: IdMark | None,
     earlier: StoreInfo | None,
     scratch: Path,
     remarks: Remarks,
 ) -> list[Speller]:
     """One for each of the ID's columns. It may read ahead in the table, and puts the rows back."""
     stated = checked_id_bytes(id_bytes)
-    first = list(islice(table.rows, _FIRST_ROWS))
-    table.rows = chain(first, table.rows)
     spellers = []
     for name in options.id_columns:
         at = find_column(name, table.names, "--id")
-        spellers.append(speller := Speller(table, at, rule, options))
+        spellers.append(speller := Speller(table, at, rule, options, mark))
         if speller.held in _BYTES:
-            kept = earlier.id_bytes.get(speller.name) if earlier else None
-            speller.bytes_as = (
-                stated or checked_id_bytes(kept) or settle_bytes(table, at, scratch, remarks)
-            )
-        speller.is_binary = speller.bytes_as == "hex" or any(
-            isinstance(cells[at], Hex) for _, cells in first
-        )
+            kept = checked_id_bytes(earlier.id_bytes.get(speller.name) if earlier else None)
+            speller.expect_bytes(table, at, stated, kept, scratch, remarks)
     if stated and not options.shared and not any(speller.bytes_as for speller in spellers):
         raise InputError(
-            "--id-bytes is for an ID column of bytes in Parquet or PostgreSQL. Leave it out."
+            "--id-bytes is for an ID column of bytes in Parquet, PostgreSQL or SQLite. "
+            "Leave it out."
         )
     return spellers

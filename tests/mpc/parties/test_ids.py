@@ -80,6 +80,7 @@ def test_each_spelling(rule):
     [
         (IdRule.DIGITS, ["A123", "123X", "1.23E+11", "12.5", "-5", "1²", "12;13"]),
         (IdRule.HEX, ["12g4", "1.5", "0x0x12", "120x34", "ab12 cd34", "q83vEjRW+w=="]),
+        (IdRule.HEX, ["-5", "5-", "\u22125", "-ab", "{-5}", "0x-5"]),
         (IdRule.EMAIL, ["a@b.org; c@d.org", "a@@b.org", "@b.org", "a@", "a b@c.org", "a@xn--é"]),
         (
             IdRule.PHONE,

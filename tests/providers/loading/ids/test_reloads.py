@@ -11,7 +11,7 @@ from providers.accounts.spending import placement_of
 from providers.store.reader import Snapshot
 from tests.conftest import ROOT
 from tests.support import loads
-from tests.support.id_sources import json_lines, parquet, text
+from tests.support.id_sources import json_lines, parquet, sqlite, text
 
 
 def people(pattern, start, stop):
@@ -117,7 +117,8 @@ def test_one_respelt_person_shows_in_the_budget_only_by_the_operator_s_choice(up
     said = upgraded.refusal(source)
     assert "1 ID differently" in said and "line 31" in said and "77" not in said
     assert placed(upgraded) == first
-    upgraded(source, call={"accept_ids": True})
+    assert "--accept-respelt" in upgraded.refusal(source, call={"accept_ids": True})
+    upgraded(source, call={"accept_respelt": True})
     assert placed(upgraded) != first
 
 
@@ -136,3 +137,47 @@ def test_reading_bytes_in_the_other_way_moves_people(loader):
     first = placed(loader)
     assert "counts against everyone" in loader(source, call={"id_bytes": "hex"}).warned
     assert placed(loader) != first
+
+
+def test_text_that_becomes_bytes_in_hex_moves_people(loader):
+    names = [f"K{n}" for n in range(20)]
+    loader(text(names))
+    first, raw = placed(loader), [name.encode() for name in names]
+    for source, call in (
+        (parquet(loader.folder, "BLOB", map(bytes.hex, raw)), {"id_bytes": "hex"}),
+        (sqlite(loader.folder, raw), {}),
+    ):
+        assert "counts against everyone" in loader(source, call=call).warned
+        assert placed(loader) != first
+        loader(text(names))
+        assert placed(loader) == first
+
+
+def test_bytes_that_an_earlier_release_read_as_text_stay_where_they_were(upgraded):
+    first, names = placed(upgraded), [*(f"K{n}" for n in range(10, 40)), "K\t8", "K\xa09"]
+    source = parquet(upgraded.folder, "BLOB", [*(name.encode().hex() for name in names), "ff"])
+    assert "--id-bytes" in upgraded.refusal(source)
+    loaded = upgraded(source, unfit_ids="keep", call={"id_bytes": "text"})
+    assert loaded.ids == sorted([*names, "ff"]) and placed(upgraded) == first
+
+
+def test_a_midnight_in_bytes_is_seen_to_be_respelt(upgraded):
+    names = [*(f"K{n}" for n in range(30)), "2001-02-03 00:00:00"]
+    source = parquet(upgraded.folder, "BLOB", [name.encode().hex() for name in names])
+    assert "1 ID differently" in upgraded.refusal(source)
+
+
+def test_sqlite_s_bytes_move_only_when_read_as_text(upgraded):
+    first, source = placed(upgraded), sqlite(upgraded.folder, [b"K1", b"K2"])
+    assert upgraded(source).ids == ["4b31", "4b32"] and placed(upgraded) == first
+    assert upgraded(source, call={"id_bytes": "text"}).ids == ["K1", "K2"]
+    assert placed(upgraded) != first
+
+
+def test_reading_a_mark_in_another_way_moves_people(loader):
+    seen = set()
+    for mark in (None, "decimal", "group"):
+        loaded = loader(text(["5.000", "6.000"]), rule=IdRule.DIGITS, call={"id_mark": mark})
+        assert ("counts against everyone" in loaded.warned) == bool(mark)
+        seen.add(placed(loader))
+    assert len(seen) == 3

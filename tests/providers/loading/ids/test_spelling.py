@@ -56,34 +56,10 @@ def test_a_decimal_keeps_more_digits_than_a_float_could(loader):
     assert loader(json_lines([f"{long}.000"])).ids == [long]
 
 
-@pytest.mark.parametrize(
-    ("written", "stored"),
-    [
-        (["31.0000000000", "4500.0000000000"], ["31", "4500"]),
-        (["31,000", "4500,000"], ["31", "4500"]),
-        (["31.0000", "32", "33"], ["31", "32", "33"]),
-        # Here the mark stands between groups of digits.
-        (["31.000", "31.250", "1.031.250"], ["1031250", "31000", "31250"]),
-        (["31.000", "7", "8"], ["31000", "7", "8"]),
-        (["2019.0000", "2019.0001", "2020.4410"], ["20190000", "20190001", "20204410"]),
-    ],
-)
-def test_digits_tells_decimal_zeros_in_text_from_a_group(loader, written, stored):
-    loaded = loader(text(written), rule=IdRule.DIGITS)
-    assert (loaded.ids, loaded.warned) == (stored, "")
-
-
-def test_decimal_zeros_in_text_that_are_in_doubt_are_pointed_out(loader):
-    assert "If they are thousands" in loader(text(["5.000", "6.000"]), rule=IdRule.DIGITS).warned
-    loaded = loader(text(["31.0000000000"]))
-    assert loaded.ids == ["31.0000000000"] and "decimal zero" in loaded.warned
-
-
 def test_a_fraction_never_becomes_somebody_else(loader):
     for source in (
         parquet(loader.folder, "DECIMAL(9,4)", ["1", "2", "1.234"]),
         json_lines(["1", "2", "1.234"]),
-        text(["1,0000", "2,0000", "1,2340"]),
     ):
         assert "it is a fraction" in loader.refusal(source, rule=IdRule.DIGITS)
         assert loader(source, rule=IdRule.DIGITS, unfit_ids="skip").ids == ["1", "2"]
@@ -133,28 +109,6 @@ def test_bytes_and_booleans_in_postgres(postgres):
     assert postgres("bytea", ["AB"]).ids == ["4142"]
     assert postgres("bytea", ["AB"], call={"id_bytes": "text"}).ids == ["AB"]
     assert postgres("bool", ["yes", "no"]).ids == ["false", "true"]
-
-
-def test_the_last_row_can_make_a_column_binary(loader):
-    ids = [f"K{n:04}".encode().hex() for n in range(1100)] + ["ff"]
-    loaded = loader(parquet(loader.folder, "BLOB", ids))
-    assert loaded.ids == ids and "spell text until row 1101" in loaded.warned
-
-
-def test_unmarked_text_stays_text_and_one_person_cannot_change_that(loader):
-    ids = [name.encode().hex() for name in ("K1", "Zoe\u0308 ", "K3\0\0")]
-    loaded = loader(parquet(loader.folder, "BLOB", [*ids, None]))
-    assert loaded.ids == ["K1", "K3", "Zoë"] and "--id-bytes hex" in loaded.warned
-    stray = parquet(loader.folder, "BLOB", [*ids, "ff"], "stray.parquet")
-    assert "bytes on row 4 are not text" in loader.refusal(stray)
-    assert loader(stray, unfit_ids="skip").ids == loaded.ids
-    assert loader(stray, call={"id_bytes": "hex"}).ids == sorted([*ids, "ff"])
-    assert loader(parquet(loader.folder, "BLOB", ids)).ids == sorted(ids)
-
-
-def test_id_bytes_is_not_passed_over(loader):
-    assert "Leave it out" in loader.refusal(text("a"), call={"id_bytes": "hex"})
-    assert "hex, text" in loader.refusal(text("a"), call={"id_bytes": "base64"})
 
 
 def test_a_midnight_is_its_date(loader):
