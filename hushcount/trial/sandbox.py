@@ -44,7 +44,9 @@ def prepare(
     id_rule: IdRule | None = None,
     id_like: Sequence[str] | None = None,
     accept_ids: bool = False,
+    accept_respelt: bool = False,
     id_bytes: str | None = None,
+    id_mark: str | None = None,
     budget: float | None = None,
     allow_exact: bool = False,
     progress: Callable[[str, int, int | None], None] | None = None,
@@ -89,7 +91,9 @@ def prepare(
                 policy=policy,
                 id_like=draft.id_like,
                 accept_ids=accept_ids,
+                accept_respelt=accept_respelt,
                 id_bytes=id_bytes,
+                id_mark=id_mark,
             )
         except InputError as error:
             raise InputError(f"{name}: {error}") from None

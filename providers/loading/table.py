@@ -61,6 +61,8 @@ class Held(Enum):
     #: In an ID's column, the cells of these two are hex digits, with or without `\x` before them.
     BYTES = auto()
     BYTES_OR_TEXT = auto()
+    #: Each cell has a type of its own, and one of bytes is a `Hex`.
+    ANYTHING = auto()
 
 
 class NoSuchColumnError(InputError):

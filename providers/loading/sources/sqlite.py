@@ -12,7 +12,7 @@ from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
 from providers.loading.sources.formats import joined, start_of
 from providers.loading.sources.limits import LimitError
-from providers.loading.table import LONGEST_LINE, Row, Table, quoted, spell
+from providers.loading.table import LONGEST_LINE, Held, Row, Table, quoted, spell
 
 _BOOLEAN_COLUMNS = "SELECT name FROM pragma_table_info(?) WHERE type LIKE 'bool%'"
 _READING = (
@@ -65,7 +65,10 @@ def open_sqlite(path: Path, options: LoadOptions) -> Iterator[Table]:
         # A SQLite column may hold anything, whatever it declares, so the values decide its type.
         # Only a boolean's 0 and 1 cannot speak for themselves.
         declared = {at: ColumnType.BOOLEAN for at, name in enumerate(names) if name in booleans}
-        yield Table(names, rows(), read_as, declared=declared, has_nulls=True, unread=unread)
+        held = dict.fromkeys(range(len(names)), Held.ANYTHING)
+        yield Table(
+            names, rows(), read_as, declared=declared, held=held, has_nulls=True, unread=unread
+        )
 
 
 def _name(name: str) -> str:
