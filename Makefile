@@ -23,11 +23,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # The simd extra is empty except on Linux on x86-64.
-.venv/.run: pyproject.toml | $(BIN)/python
+.venv/.run: pyproject.toml mpc/__init__.py | $(BIN)/python
 	$(INSTALL) -e '.[simd]'
 	@touch $@
 
-.venv/.test: pyproject.toml | $(BIN)/python
+.venv/.test: pyproject.toml mpc/__init__.py | $(BIN)/python
 	$(INSTALL) -e '.[simd,test]'
 	@touch $@
 
