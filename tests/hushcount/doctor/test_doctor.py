@@ -69,7 +69,7 @@ def test_a_sound_set_up_passes_and_nothing_is_spent_or_changed(sound):
         assert {(each["check"], each["status"]) for each in checks} == {(c, "ok") for c in due}
     assert on_disk(site) == before
     site.unhost("a")
-    page = run("doctor", "--dir", site.folders["a"].path).out
+    page = " ".join(run("doctor", "--dir", site.folders["a"].path).out.split())
     assert "Next: Run `hushcount serve" in page and "Nothing failed, and there is 1 warning" in page
 
 
