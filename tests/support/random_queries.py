@@ -57,6 +57,8 @@ class World:
     @cached_property
     def database(self):
         database = duckdb.connect(config={"threads": 1})
+        # DuckDB 1.5 rewrites a comparison of DATE_TRUNC so that it holds of NULL.
+        database.execute("SET disabled_optimizers = 'expression_rewriter'")
         for name, schema in self.schemas.items():
             columns = "".join(f", {column} {_SQL_TYPES[kind]}" for column, kind in schema.items())
             database.execute(f"CREATE TABLE {name} (row_number INT, id INT{columns})")

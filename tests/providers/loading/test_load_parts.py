@@ -98,7 +98,7 @@ def test_one_records_own_key_takes_nobodys_partition(loader, folder):
         ("01", ["NULL", "1"], 1),
         ("1.50", ["NULL", "1.5::DOUBLE"], 1.5),
         ("True", ["NULL", "true"], True),
-        ("2024-01-31", ["NULL", "TIMESTAMPTZ '2024-01-31 00:00Z'"], datetime(2024, 1, 31)),
+        ("2024-01-31", ["NULL", "TIMESTAMPTZ '2024-01-31 00:00:00+00'"], datetime(2024, 1, 31)),
         ("NULL", ["NULL::VARCHAR", "NULL::VARCHAR"], None),
     ],
 )
