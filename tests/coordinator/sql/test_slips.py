@@ -91,9 +91,12 @@ def compare(pooled, text, is_ordered):
     study = parse(text, pooled.providers).study(pooled.schemas)
     found = cells(study, pooled)
     ours = [tuple(shown(study, found[at]).values()) for at in arranged(study, found).kept]
-    theirs = [
-        tuple(map(comparable, row)) for row in pooled.database.execute(unfiltered(text)).fetchall()
-    ]
+    asked = unfiltered(text)
+    if duckdb.__version__.startswith("1."):
+        # There, a key's alias in HAVING can lose rows under GROUP BY ALL, and not by number.
+        keys = [str(at) for at, each in enumerate(study.outputs.values(), 1) if each in study.keys]
+        asked = asked.replace("GROUP BY ALL HAVING", f"GROUP BY {', '.join(keys) or 'ALL'} HAVING")
+    theirs = [tuple(map(comparable, row)) for row in pooled.database.execute(asked).fetchall()]
     # Where the order leaves ties, SQL may break them as it likes.
     if is_ordered or (study.order and set(study.keys) <= {sort.by for sort in study.order}):
         assert ours == theirs, text
