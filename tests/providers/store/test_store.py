@@ -14,7 +14,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hushcount.audit.harness.scan_cases import Table
-from mpc.crypto.hashing import hash_people
 from mpc.errors import InputError, UnavailableError
 from mpc.privacy.window import RING, WHOLE, Window, position
 from mpc.query.predicate import (
@@ -33,35 +32,14 @@ from mpc.query.predicate import (
     Operator,
 )
 from mpc.query.schema import ColumnType
-from providers.store import patterns
 from providers.store import reader as store_module
 from providers.store.reader import Store
 from providers.store.scan import Lookup, Scan
+from tests.providers.store.reading import SALT, found, in_order, points, scanned
 from tests.support.stores import write_store
 
-SALT = b"store"
 AGE = {"age": ColumnType.INTEGER}
 EQUAL = Operator.EQUAL
-
-
-def points(people):
-    return sorted(map(bytes, hash_people(SALT, (str(person).encode() for person in people))))
-
-
-def found(snapshot, predicate, window=WHOLE):
-    return sorted(map(bytes, snapshot.select(window, predicate).matches))
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "store.duckdb"
-
-
-@pytest.fixture
-def store(path):
-    store = Store(path)
-    yield store
-    store.close()
 
 
 @pytest.fixture(scope="module")
@@ -159,25 +137,6 @@ def test_extreme_values_and_a_hostile_name(store, path, kind):
             (In(name, (value,) * 50), operator.eq),
         ):
             assert found(snapshot, predicate) == points(p for p, v in rows if holds(v, value))
-
-
-def test_patterns_are_never_regular_expressions_and_never_backtrack(store, path):
-    texts = ["a.c", "abc", "a\nc", "a\0c", "a😀c", "A.C", "(", "%", "\\", "a" * 200_000]
-    write_store(path, SALT, {"t": ColumnType.TEXT}, list(enumerate(texts)))
-    for like, people in [
-        (Like("t", "a.c"), [0]),
-        (Like("t", "a.c", ignore_case=True), [0, 5]),
-        (Like("t", "a_c"), [0, 1, 2, 3, 4]),
-        (Like("t", "%\0%"), [3]),
-        (Like("t", "("), [6]),
-        (Like("t", r"\%"), [7]),
-        (Like("t", r"\\"), [8]),
-        (Like("t", ""), []),
-        (Like("t", "_" * 256, ignore_case=True), []),
-        # Backtracking would need about 200,000^9 steps.
-        (Like("t", "%a" * 9 + "%_b"), []),
-    ]:
-        assert found(store.snapshot(), like) == points(people), like
 
 
 def test_predicates_at_the_limits_run(crowd):
@@ -324,15 +283,6 @@ def test_the_database_can_neither_write_nor_read_other_files(crowd, tmp_path):
             crowd[0]._database.execute(sql)
 
 
-def scanned(snapshot, scan, field):
-    slices = [getattr(rows, field) for rows in snapshot.scan(WHOLE, scan)]
-    return [np.concatenate(parts, axis=-1).tolist() for parts in zip(*slices, strict=True)]
-
-
-def in_order(rows):
-    return sorted(rows, key=lambda row: position(SALT, str(row[0]).encode()))
-
-
 @pytest.mark.parametrize("kind", ColumnType)
 def test_a_scan_gives_keys_and_values_by_row(store, path, kind):
     rows = in_order([*enumerate(EXTREMES[kind]), ("missing", None), (0, EXTREMES[kind][1])])
@@ -404,44 +354,3 @@ def test_long_values_cannot_make_a_read_run_out_of_memory(tmp_path):
     with closing(store_module.Snapshot(tmp_path / "long.duckdb")) as snapshot:
         for _ in range(2):
             assert len(snapshot.select(WHOLE, Compare("x0", Operator.GREATER, "")).matches) == 100
-
-
-def as_regex(like):
-    pieces = ({"%": ".*", "_": "."}.get(p, rf"\x{{{ord(p[-1]):x}}}") for p in like.pieces())
-    return ("(?is)" if like.ignore_case else "(?s)") + "".join(pieces)
-
-
-def test_patterns_agree_with_re2(store, path, monkeypatch):
-    monkeypatch.setattr(patterns, "_BATCH", 50)
-    rng = random.Random(0)
-    letters = ["a", "a", "A", "k", "\N{KELVIN SIGN}", "ß", "ẞ", "😀", "\0", "\n", "%"]
-    texts = ["".join(rng.choices(letters, k=rng.choice((0, 1, 2, 3, 4, 70)))) for _ in range(150)]
-    rows = in_order(enumerate([*texts, None]))
-    write_store(path, SALT, {"t": ColumnType.TEXT}, rows)
-    pieces = [*letters, "%", "%", "%", "_", "_", r"\%"]
-    likes = [Like("t", word) for word in ("%a\0%", "%k%", "%aA", "a%", "%", "%%")]
-    likes += [
-        Like("t", "".join(rng.choices(pieces, k=rng.randrange(6))), rng.random() < 0.5)
-        for _ in range(300)
-    ]
-    database = store.snapshot()._database
-    sql = "SELECT list(coalesce(regexp_full_match(c0, ?), false)) FROM store.facts"
-    passed = scanned(store.snapshot(), Scan(tuple(likes)), "passed")
-    for like, outcome in zip(likes, passed, strict=True):
-        assert outcome == database.execute(sql, [as_regex(like)]).fetchone()[0], like
-    assert sum(map(any, passed)) > 100
-
-
-def test_ilike_folds_case_as_re2_does():
-    cased = [c for c in map(chr, range(0x20000)) if c.lower() != c or c.upper() != c]
-    sql = "SELECT regexp_extract_all(?, '(?i)' || c) FROM (SELECT unnest(string_split(?, '')) AS c)"
-    with duckdb.connect(config={"threads": 1}) as database:
-        # A newer Python knows letters that RE2's release of Unicode does not have.
-        known = r"SELECT regexp_extract_all(?, '[\pL\pM\pN\pS]')"
-        ((cased,),) = database.execute(known, [every_case := "".join(cased)]).fetchall()
-        newer, everyone = set(every_case) - set(cased), "".join(cased)
-        expected = database.execute(sql, [everyone, everyone]).fetchall()
-    assert len(newer) < 150
-    for character, (same,) in zip(cased, expected, strict=True):
-        [step] = patterns.Pattern(Like("t", character, ignore_case=True)).steps
-        assert set(map(chr, step)) - newer == set(same), hex(ord(character))
