@@ -1,4 +1,4 @@
-"""Release 0.1.0, which has no shares engine, beside this one. It comes from git's history."""
+"""Earlier releases beside this one, from git's history. 0.1.0 has no shares engine."""
 
 import json
 
@@ -58,3 +58,24 @@ def test_an_old_analyst_counts_at_new_providers(release, site):
     arguments = ("--no-noise", "--json", "--dir", site.folders["ada"].path)
     answer = json.loads(old_command(release, "query", all_of(TABLES), *arguments))
     assert answer["estimate"] == 2
+
+
+def test_a_table_is_made_with_a_provider_and_an_analyst_of_0_2_0(tmp_path):
+    """In the middle of three, the old provider both receives transfers and sends them."""
+    release = unpacked("0.2.0", tmp_path / "release")
+    (table := tmp_path / "old.csv").write_text("id,x\nP5,1\nP15,1\nP25,1\nP26,0\n")
+    (root := tmp_path / "site").mkdir()
+    with Site(root, {"a": TABLES["a"], "old": (), "z": TABLES["b"]}, policy=GENEROUS) as site:
+        site.folders["old"].store_path.unlink()
+        old_command(release, "load", table, "--id", "id", "--dir", site.folders["old"].path)
+        site.spawn("old", PYTHONPATH=str(release)).host("a", "z")
+        sql = (
+            "SELECT old.x, COUNT(*) AS n FROM a JOIN old USING (id) JOIN z USING (id) "
+            "WHERE old.x IN (0, 1) GROUP BY 1 ORDER BY 1"
+        )
+        arguments = ("--no-noise", "--json", "--dir", site.folders["ada"].path)
+        for answer in (
+            site.connect().query(sql, no_noise=True).to_dict(),
+            json.loads(old_command(release, "query", sql, *arguments)),
+        ):
+            assert [(row["x"], row["n"]["estimate"]) for row in answer["rows"]] == [(0, 1), (1, 2)]

@@ -77,7 +77,10 @@ def add_alone(total: Words, bucket: Bucket) -> None:
 
 class Multiplier:
     def __init__(self, made: Pass, name: str, link: Link, context: bytes) -> None:
-        """Makes the base transfers. `context` must be new for each query and pass."""
+        """Makes the base transfers. `context` must be new for each query and pass.
+
+        Call it after the first read: a sender's word that it is ready then goes with its reply.
+        """
         self._pass, self._link = made, link
         self._place = place = made.order.index(name)
         earlier = made.order[:place] if place and made.steps[place].bits else ()
@@ -92,8 +95,7 @@ class Multiplier:
             link.send_bytes(peer, self._senders[peer].reply)
         for peer, receiver in self._receivers.items():
             link.send_bytes(peer, receiver.accept(link.receive_exactly(peer, REPLY_BYTES)))
-        for peer, sender in self._senders.items():
-            sender.accept(link.receive_exactly(peer, SUMS_BYTES))
+        self._lacking_sums = deque(self._senders)
 
     def total(self, buckets: Iterable[Bucket], advance: Callable[[int], None]) -> Words:
         """This provider's share of the table: by tally, and then cell in the pass's order."""
@@ -101,6 +103,9 @@ class Multiplier:
         last = made.steps[len(made.sides) - 1]
         total = np.zeros(last.width * last.side.groups, made.word)
         self._meet(self._senders, self._receivers)
+        while self._lacking_sums:
+            peer = self._lacking_sums.popleft()
+            self._senders[peer].accept(self._link.receive_exactly(peer, SUMS_BYTES))
         asked = ((block, units, self._ask(block)) for block, units in self._blocks(buckets))
         waiting = deque(islice(asked, made.ahead - 1))
         while waiting.extend(islice(asked, 1)) or waiting:  # type: ignore[func-returns-value]

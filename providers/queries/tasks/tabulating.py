@@ -142,11 +142,12 @@ class TableSession(TaskSession[_Work]):
                 self._read(work, maker, part, file, partial(product.add_alone, total))
                 self._advance(BUCKET_UNITS)
             return total
-        multiplier = Multiplier(made, self._name, self._link(task.order), context)
+        multiplier = None
         for parts in _batches(work, made):
             buckets: list[Bucket] = []
             for part, file in parts:
                 self._read(work, maker, part, file, buckets.append)
+            multiplier = multiplier or Multiplier(made, self._name, self._link(task.order), context)
             total += multiplier.total(buckets, self._advance)
         return total
 

@@ -128,6 +128,24 @@ def test_no_block_is_on_its_way_while_either_end_reads(slow, monkeypatch):
         assert so_far["read"] == so_far["has read"] or so_far["asked"] == so_far["taken"]
 
 
+def test_neither_the_word_of_readiness_nor_a_further_block_costs_a_round_trip(monkeypatch):
+    monkeypatch.setattr(passes, "_BLOCK_TRANSFERS", 16)
+    (made,) = planned(TableTask(PAIR, AND, (COUNT,))).passes
+    (bucket,) = random_buckets(random.Random(0), made, [100])
+    moves = {name: [] for name in made.order}
+
+    def act(name, link):
+        send, receive = link.send, link.receive
+        link.send = lambda *given: moves[name].append("s") or send(*given)
+        link.receive = lambda *given: moves[name].append("r") or receive(*given)
+        Multiplier(made, name, link, bytes(32)).total([bucket[made.order.index(name)]], int)
+
+    together(2, act)
+    # The opening; the reply and the word that it is ready; the sums; each block; the last word.
+    assert "".join(moves["p00"]) == "r" + "ss" + "r" + "rs" * 7 + "r"
+    assert "".join(moves["p01"]) == "s" + "r" + "s" + "r" + "s" * 7 + "r" * 7 + "s"
+
+
 @pytest.mark.parametrize("terms", [AND, OR])
 def test_and_and_or_each_take_one_transfer(terms):
     (made,) = planned(TableTask(PAIR, terms, (COUNT,))).passes
