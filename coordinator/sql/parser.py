@@ -137,6 +137,8 @@ class Query:
         offers = Offers({name: schemas[name] for name in self.providers}, self.joined, self.views)
         for name in self._id_names(offers):
             offers.require_not_offered(name)
+        for view in self.views:
+            views.require_people(view, schemas[view.provider])
         for name in self.idle_names:
             offers.find(name)
         return offers

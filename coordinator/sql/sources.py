@@ -25,6 +25,8 @@ class View:
     #: Those that its SELECT lists. Each is an offered column, or else stands for the ID.
     listed: tuple[Name, ...] = ()
     is_distinct: bool = False
+    #: For each DISTINCT on the way here that left columns out, the names that it kept.
+    merged_by: tuple[frozenset[str], ...] = ()
 
     def keeps(self, column: str) -> bool:
         return self.columns is None or folded(column) in self.columns

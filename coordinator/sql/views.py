@@ -9,6 +9,7 @@ from coordinator.sql.sources import InnerTable, Tables, View, folded, source
 from coordinator.sql.syntax import Node, require_only, unsupported, unwrapped
 from coordinator.sql.terms import Name
 from mpc.errors import InputError, printable
+from mpc.query.schema import Schema
 
 _FORM = (
     "WITH may only name some of one provider's rows, as in "
@@ -43,6 +44,17 @@ def require_used(tables: Tables, has_sums: bool) -> None:
             )
 
 
+def require_people(view: View, schema: Schema) -> None:
+    """A DISTINCT without the ID makes one row of many people, and SQL would count those rows."""
+    offered = set(map(folded, schema))
+    if any(kept <= offered for kept in view.merged_by):
+        raise InputError(
+            f"the WITH on {view.provider} has SELECT DISTINCT without the ID, so its rows would be "
+            "values, and a query counts people. Select the ID too, or list the values with "
+            "GROUP BY or `hushcount values`."
+        )
+
+
 def _view(select: Node, tables: Tables) -> View:
     if not isinstance(select, exp.Select):
         raise unsupported(select, _FORM)
@@ -70,10 +82,12 @@ def _view(select: Node, tables: Tables) -> View:
         else:
             raise unsupported(item, f"Select * or plain columns. {_FORM}")
     earlier = table.view
+    columns = earlier.columns if has_all else frozenset(folded(name.column) for name in listed)
     return View(
         table.provider,
         Group(True, (*conjuncts(earlier.condition), *conjuncts(condition))),
-        earlier.columns if has_all else frozenset(folded(name.column) for name in listed),
+        columns,
         (*earlier.listed, *listed),
         bool(distinct) or earlier.is_distinct,
+        (*earlier.merged_by, *([columns] if distinct and columns else [])),
     )

@@ -27,6 +27,7 @@ COUNT = "SELECT COUNT(*) FROM"
             f"WITH v AS (SELECT id FROM a WHERE age > 1) {COUNT} v JOIN b USING (id) WHERE x = 1",
             f"SELECT COUNT(*) {AB} WHERE age > 1 AND b.x = 1",
         ),
+        (f"WITH v AS (SELECT DISTINCT * FROM a) {COUNT} v", f"{COUNT} a"),
         (f"with A as (select t.* from a t where t.x = 1) {COUNT} a", f"{COUNT} a WHERE x = 1"),
         (
             f"SELECT COUNT(*) FILTER (WHERE age > 1 AND paid) {AB} WHERE b.x = 1",
@@ -68,6 +69,15 @@ def test_it_means_a_plainer_query(text, plain):
         (f"WITH w AS (SELECT * FROM a WHERE b.x = 1) {COUNT} w JOIN b USING (id)", "its own"),
         (f"WITH w AS (SELECT * FROM a WHERE id IN (SELECT id FROM b)) {COUNT} w", "inside WITH"),
         ("WITH w AS (SELECT DISTINCT id, x FROM a) SELECT SUM(x) FROM w", "Leave DISTINCT out"),
+        *[
+            (f"WITH {views} {COUNT} w", "DISTINCT without the ID")
+            for views in (
+                "w AS (SELECT DISTINCT SEX, x FROM a)",
+                "v AS (SELECT id, sex FROM a), w AS (SELECT DISTINCT sex FROM v)",
+                "v AS (SELECT sex FROM a), w AS (SELECT DISTINCT * FROM v)",
+                "v AS (SELECT DISTINCT sex FROM a), w AS (SELECT * FROM v)",
+            )
+        ],
         (f"SELECT COUNT(*), COUNT(*) FILTER (WHERE age > 1 OR paid) {AB}", "one provider's"),
         (f"SELECT SUM(age) FILTER (WHERE paid) {AB}", "one provider's"),
         (
