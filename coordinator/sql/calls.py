@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from coordinator.sql.tokens import WORD, Token, TokenType, kind_at
+from mpc.errors import suggestion
 from mpc.query.expression import DATE_PARTS, OPERATORS, Function
 
 NO_ARITHMETIC = (
@@ -34,7 +35,36 @@ FUNCTIONS: dict[str, Function | None] = {
 DATE_FIELDS = {function.lower(): function for function in DATE_PARTS}
 DATE_FIELDS |= {"dow": Function.DAYOFWEEK, "doy": Function.DAYOFYEAR}
 
+#: For functions that SQL has and a query does not. The nearest name would mean something else.
+_INSTEAD = {
+    "MIN MAX MEDIAN MODE QUANTILE QUANTILE_CONT QUANTILE_DISC PERCENTILE_CONT PERCENTILE_DISC": (
+        "That would be one person's value. Count people in bands, as in "
+        "GROUP BY FLOOR(age / 10) * 10, and read it from the table."
+    ),
+    "STDDEV STDDEV_POP STDDEV_SAMP VARIANCE VAR_POP VAR_SAMP": (
+        "Ask for AVG(x) and AVG(x * x), and work it out from the answer."
+    ),
+    "CAST TRY_CAST CONVERT TRUNC": (
+        "For a whole number, write FLOOR(x) or ROUND(x), and for a day, DATE_TRUNC('day', x)."
+    ),
+    "DATE TO_DATE": "For its day, write DATE_TRUNC('day', x); for a constant, DATE '2024-01-31'.",
+    "DATEDIFF DATE_DIFF DATEADD DATE_ADD DATE_SUB AGE": (
+        "Dates add and subtract in days, as in DATE '2024-01-31' - born."
+    ),
+    "COUNT_IF COUNTIF": "Write COUNT(*) FILTER (WHERE …).",
+    "MEAN AVERAGE": "Write AVG.",
+}
+
 _SIDES = {"BOTH": "TRIM", "LEADING": "LTRIM", "TRAILING": "RTRIM"}
+
+
+def instead_of(word: str) -> str:
+    """What to write for a function that there is not."""
+    for names, advice in _INSTEAD.items():
+        if word.upper() in names.split():
+            return advice
+    near = suggestion(word, FUNCTIONS)
+    return near if near.startswith("Did") else "Use the column itself, or a CASE."
 
 
 def plain_calls(tokens: list[Token], text: str) -> list[Token]:

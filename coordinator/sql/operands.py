@@ -33,6 +33,7 @@ AGGREGATES: dict[type[Node], MeasureKind] = {
 _COUNTS_PEOPLE = (
     "A query counts people: write COUNT(*). To count rows with a value, write SUM(x IS NOT NULL)."
 )
+_SOME_ROWS = "For a column in some rows, write SUM(x) FILTER (WHERE …), or AVG likewise."
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,8 @@ class ItemReader:
         if isinstance(subject, exp.Distinct) and len(subject.expressions) == 1:
             require_only(subject, "expressions")
             subject = unwrapped(subject.expressions[0])
+        if isinstance(subject, exp.Case):
+            raise unsupported(count, "Write COUNT(*) FILTER (WHERE …), with its condition.")
         if not isinstance(subject, exp.Column):
             raise unsupported(count, _COUNTS_PEOPLE)
         name = self._tables.name(subject)
@@ -145,7 +148,7 @@ class ItemReader:
             conditions.append(self._conditions.read(test))
             results.append(branch.args["true"])
         results.append(node.args.get("default") or exp.Null())
-        values = [_result(result) for result in results]
+        values = [_result(result, summed) for result in results]
         kinds = {type(value) for value in values if value is not None}
         if len(kinds) != 1:
             raise unsupported(node, "A CASE's results must be of one type, and not all NULL.")
@@ -166,10 +169,11 @@ def _require_own_test(node: Node, whole: Condition) -> None:
     require_one_provider(name.provider for name in names(whole))
 
 
-def _result(node: Node) -> Value | Decimal | None:
+def _result(node: Node, summed: bool) -> Value | Decimal | None:
     node = unwrapped(node)
     if not isinstance(node, exp.Literal | exp.Null | exp.Boolean | exp.Neg | exp.Cast):
-        raise unsupported(node, "THEN and ELSE take constants. Put text in single quotes.")
+        advice = _SOME_ROWS if summed else "Put text in single quotes."
+        raise unsupported(node, f"THEN and ELSE take constants. {advice}")
     value = literal(node)
     if isinstance(value, datetime) and isinstance(node, exp.Cast) and node.to.is_type("date"):
         return value.date()

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from coordinator.sql.calls import FUNCTIONS
+from coordinator.sql.calls import FUNCTIONS, instead_of
 from coordinator.sql.tokens import (
     BEFORE_OPERAND,
     ENDS_OPERAND,
@@ -24,7 +24,7 @@ from coordinator.sql.tokens import (
     syntax_error,
     types,
 )
-from mpc.errors import InputError, printable, suggestion
+from mpc.errors import InputError, printable
 from mpc.query.plan import MAX_PROVIDERS
 
 MAX_PARENTHESES = 30
@@ -128,11 +128,9 @@ def _vet_words(tokens: list[Token], text: str) -> None:
             and after is TokenType.L_PAREN
             and word.upper() not in (*AGGREGATES, *FUNCTIONS)
         ):
-            near = suggestion(word, FUNCTIONS)
-            advice = near if near.startswith("Did") else "Use the column itself, or a CASE."
             raise InputError(
                 f"{word}(…) is not supported: docs/sql.md lists the functions, beside COUNT, SUM "
-                f"and AVG. {advice}"
+                f"and AVG. {instead_of(word)}"
             )
         if not (
             (kind in _GRAMMAR and (kind is not TokenType.DIV or word == "//"))
