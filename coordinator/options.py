@@ -86,6 +86,8 @@ class Options:
     ) -> Options:
         """Each keyword is an option of `hushcount query`, as text or as a number."""
         chosen = traits_of(_USUAL if engine is None else _choice("--engine", engine, ENGINE_NAMES))
+        if engine is None:
+            _refuse_without_engine(_switch("parallel", parallel), key_bits, chosen)
         if _switch("parallel", parallel) and not chosen.has_parallel_form:
             raise InputError(
                 f"the {chosen.name} engine has no parallel form. "
@@ -187,6 +189,20 @@ def _delta(value: object) -> float:
     if number is None or not 0 < number < 1 or not 1e-200 <= float(number) < 1:
         raise bad_option("--delta", value, "Give a number from 1e-200 to below 1, such as 1e-9.")
     return float(number)
+
+
+def _refuse_without_engine(parallel: bool, key_bits: object, usual: EngineTraits) -> None:
+    """The query is yet to choose its engine, so the refusal names the one that takes the option."""
+    if parallel:
+        raise InputError(
+            "only the plain engine has a parallel form. Drop --parallel, or for one count add "
+            "--engine plain."
+        )
+    if key_bits is not None and exact_number(key_bits) not in usual.key_sizes:
+        raise InputError(
+            "only the paillier engine has a choice of keys. Drop --key-bits, or for one count add "
+            "--engine paillier."
+        )
 
 
 def _key_bits(value: object, engine: str, sizes: tuple[int, ...]) -> int:

@@ -68,6 +68,10 @@ def test_what_is_no_usable_number_is_refused_by_name(option, value):
         ({"bound": None}, "Choose from: exact"),
         ({"parallel": True}, "add --engine plain"),
         ({"key_bits": 2048}, "Drop --key-bits"),
+        ({"key_bits": 2048}, "^only the paillier engine .* for one count add --engine paillier"),
+        ({"parallel": True}, "^only the plain engine"),
+        ({"key_bits": 2048, "engine": "shares"}, "^the shares engine .* Drop --key-bits"),
+        ({"parallel": True, "engine": "shares"}, "^the shares engine has no parallel form"),
         ({"no_noise": "false"}, "True or False"),
     ],
 )
