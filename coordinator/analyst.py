@@ -21,7 +21,7 @@ from coordinator.rounds.contacts import Contacts
 from coordinator.rounds.opening import Progress
 from coordinator.sql import parser
 from coordinator.sql.parser import BeyondCountingError, Query
-from coordinator.sql.remarks import remarks
+from coordinator.sql.remarks import on_order, remarks
 from coordinator.tables import spelling
 from coordinator.tables.bounds import Bounds
 from coordinator.tables.found_values import FoundValues
@@ -200,19 +200,20 @@ class _Asking:
         if isinstance(kept, str):
             return kept
         # What a query calls the ID is no part of its question.
-        said = remarks(self.query, descriptions, ())
+        said = list(remarks(self.query, descriptions))
         result = kept.reused(descriptions, time.monotonic() - started)
         notes: Any = type(result.notes)(dict.fromkeys((*result.notes, *said)))
         return replace(result, notes=notes)
 
     def _doubts(self, descriptions: Mapping[str, Description]) -> list[str]:
         query, schemas = self.query, {name: each.columns for name, each in descriptions.items()}
-        conditions = (
+        conditions = list(
             spelling.conditions_of(query.study(schemas))
             if query.beyond_counting(schemas)
             else query.bind(schemas).items()
         )
-        return spelling.doubts(conditions, descriptions, self.analyst.kept, self.options.force)
+        misspelt = spelling.doubts(conditions, descriptions, self.analyst.kept, self.options.force)
+        return [*misspelt, *dict.fromkeys(on_order(conditions))]
 
     def _question(self, descriptions: Mapping[str, Description]) -> Question:
         federation = self.analyst.federation

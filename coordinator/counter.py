@@ -150,7 +150,7 @@ class Counter:
             k = design.providers
             design = planner.design(options, design.population, True, k, doubted=True)
             notes += (_AS_DIFFERING,)
-        notes += tuple(remarks(query, descriptions, predicates.items()))
+        notes += tuple(remarks(query, descriptions))
         heard = list(descriptions.values())
         plan = Plan(
             query_id=os.urandom(QUERY_ID_BYTES),

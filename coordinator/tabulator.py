@@ -80,7 +80,7 @@ class Tabulator:
         federation = self.contacts.federation
         descriptions = self.contacts.describe(self.query.providers)
         study = self.query.study({name: each.columns for name, each in descriptions.items()})
-        said = remarks(self.query, descriptions, study.conditions())
+        said = list(remarks(self.query, descriptions))
         doubts = membership.doubts(descriptions) if federation.same_people else ()
         facts = (federation.population, federation.same_people and not doubts)
 

@@ -1,4 +1,4 @@
-"""The refusals and notes that a query's text calls for, once its providers are described."""
+"""The refusals, warnings and notes that a query's text calls for."""
 
 from __future__ import annotations
 
@@ -13,18 +13,6 @@ from mpc.query.expression import FUNCTIONS_VERSION
 from mpc.query.predicate import Compare, Operator, Predicate, nodes_of
 
 _LIKE_A_NUMBER = re.compile(r"\s*[-+]?[$£€]?(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
-
-
-def remarks(
-    query: Query,
-    descriptions: Mapping[str, Description],
-    conditions: Iterable[tuple[str, Predicate]],
-) -> list[str]:
-    """Notes for the answer. `conditions` are all of the query's, each with its provider.
-
-    Raises `InputError` if the query has more names for an ID than that has parts.
-    """
-    return [*dict.fromkeys(_on_order(conditions)), *_on_ids(query, descriptions)]
 
 
 def without_functions(
@@ -44,7 +32,8 @@ def without_functions(
     ]
 
 
-def _on_order(conditions: Iterable[tuple[str, Predicate]]) -> Iterator[str]:
+def on_order(conditions: Iterable[tuple[str, Predicate]]) -> Iterator[str]:
+    """Warnings for text that is ordered beside something like a number."""
     for provider, condition in conditions:
         for test in nodes_of(condition):
             if (
@@ -60,7 +49,8 @@ def _on_order(conditions: Iterable[tuple[str, Predicate]]) -> Iterator[str]:
                 )
 
 
-def _on_ids(query: Query, descriptions: Mapping[str, Description]) -> Iterator[str]:
+def remarks(query: Query, descriptions: Mapping[str, Description]) -> Iterator[str]:
+    """Notes for the answer. Raises `InputError` for more names of an ID than it has parts."""
     names = query.names_of_ids({name: each.columns for name, each in descriptions.items()})
     for provider, own in names.items():
         if 0 < (parts := descriptions[provider].id_parts) < len(own):

@@ -1,5 +1,6 @@
 """Functions, FILTER and WITH through real providers."""
 
+import warnings
 from datetime import date
 from unittest.mock import patch
 
@@ -203,5 +204,16 @@ def test_a_daemon_without_functions_is_named_before_anyone_is_asked(site, text):
 )
 def test_text_that_is_ordered_beside_a_number_is_warned_of(site, text, is_warned):
     federation = site.connect()
-    for notes in (federation.query(text).notes, federation.explain(text).notes):
-        assert sum("compared letter by letter" in note for note in notes) == is_warned
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        notes = federation.query(text).notes
+    for said in (notes, federation.explain(text).warnings, [str(each.message) for each in heard]):
+        assert sum("compared letter by letter" in each for each in said) == is_warned
+
+
+def test_that_warning_comes_before_the_spending(site):
+    spent = site.spent("b")
+    with warnings.catch_warnings(), pytest.raises(HushcountWarning, match="letter by letter"):
+        warnings.simplefilter("error", HushcountWarning)
+        site.connect().count("b.ward > '50000'")
+    assert site.spent("b") == spent
