@@ -19,12 +19,20 @@ OTHER_TEXT, NULL_TEXT, NO_MEAN_TEXT = "(other)", "NULL", "too few"
 _MARGIN_DIGITS, _EXACT_DIGITS = 2, 6
 #: With more digits than this on one side of the point, a figure has an exponent.
 _MOST_DIGITS = 20
+_LONGEST_KEY = 200
 #: Enough to hold the difference of any two floats.
 _WIDE = Context(prec=1_500)
 
 
 def is_other(key: object) -> bool:
     return isinstance(key, Mapping)
+
+
+def shortened(text: str, longest: int) -> str:
+    """Printable. It loses its middle, since long names often differ only in how they end."""
+    end = longest // 3
+    kept = text if len(text) <= longest else f"{text[: longest - end]}…{text[-end:]}"
+    return printable(kept, len(kept))
 
 
 def key_text(key: object) -> str:
@@ -34,7 +42,8 @@ def key_text(key: object) -> str:
     if not isinstance(key, str):
         return str(key).lower()
     is_plain = key not in ("", NULL_TEXT, OTHER_TEXT) and key == key.strip() and key[0] != "'"
-    return printable(key) if is_plain else f"'{printable(key)}'"
+    text = shortened(key, _LONGEST_KEY)
+    return text if is_plain else f"'{text}'"
 
 
 def figure_texts(figures: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -9,13 +9,16 @@ from html import escape
 from coordinator.results.pages.page import Block, Code, Column, Facts, Grid, Lines, Page, Points
 from coordinator.results.pages.text import harmless
 
-# Two keys may differ only in their spaces, and one may be a single long word.
-_LEFT = "text-align: left; white-space: pre-wrap; overflow-wrap: break-word"
+# Two keys may differ only in their spaces, and one may be a single long word. A table's cell breaks
+# a word only if it has a limit on its width.
+_LEFT = "text-align: left; white-space: pre-wrap; overflow-wrap: break-word; max-width: 40em"
 _LABEL = "text-align: left; vertical-align: top; white-space: nowrap"
 # A figure is padded with spaces, so that a column's ± signs line up.
 _RIGHT = "text-align: right; white-space: pre; font-family: monospace"
 # Some notebooks would centre each table, away from its sentences.
 _TABLE = '<table style="margin-left: 0">'
+# Outside a notebook, nothing else keeps two columns of figures apart.
+_CELL = "padding: 0.25em 0.6em"
 
 
 def as_html(page: Page) -> str:
@@ -34,7 +37,7 @@ def _block(block: Block) -> str:
             return f"{_tag('p', heading)}<ul>{''.join(_tag('li', each) for each in points)}</ul>"
         case Facts(rows, heading):
             body = _rows(
-                (_tag("th", label, _LABEL), f'<td style="{_LEFT}">{_lines(texts)}</td>')
+                (_tag("th", label, _LABEL), f'<td style="{_CELL}; {_LEFT}">{_lines(texts)}</td>')
                 for label, texts in _by_label(rows)
             )
             return _tag("p", heading) * bool(heading) + f"{_TABLE}{body}</table>" * bool(rows)
@@ -68,7 +71,8 @@ def _style(column: Column) -> str:
 
 
 def _tag(name: str, text: str, style: str = "") -> str:
-    attributes = f' style="{style}"' if style else ""
+    """Only a table's cells have a style."""
+    attributes = f' style="{_CELL}; {style}"' if style else ""
     return f"<{name}{attributes}>{_escaped(text)}</{name}>"
 
 

@@ -9,7 +9,6 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from coordinator.results.pages import amounts, cells
 from coordinator.results.plots.picture import Picture, literal_text
-from mpc.errors import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,4 +75,4 @@ def _draw(axes: Axes, figures: Sequence[Mapping[str, Any]]) -> None:
 
 
 def _label(parts: Sequence[str]) -> str:
-    return ", ".join(printable(part, _LONGEST_LABEL) for part in parts)
+    return ", ".join(cells.shortened(part, _LONGEST_LABEL) for part in parts)

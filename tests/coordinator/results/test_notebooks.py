@@ -26,6 +26,14 @@ def test_a_plot_shows_in_a_notebook_and_keeps_text_as_text_whenever_it_is_saved(
     assert [bar.get_width() for bar in picture.axes[0].patches] == [50, 50]
 
 
+def test_long_keys_that_differ_at_the_end_keep_their_ends_in_a_plot():
+    start = "Displaced fracture of the neck of the fifth metacarpal bone, left hand"
+    axes = counts_by(f"{start}, initial", f"{start}, sequela").plot().axes[0]
+    labels = [each.get_text() for each in axes.get_yticklabels()]
+    assert [label.split()[-1] for label in labels] == ["initial", "sequela"]
+    assert all(label.startswith("Displaced") and len(label) < len(start) for label in labels)
+
+
 def test_a_plot_goes_to_a_file_or_says_why_not(tmp_path, monkeypatch):
     counts_by("a").plot(tmp_path / "a.pdf")
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")

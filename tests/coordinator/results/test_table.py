@@ -1,5 +1,6 @@
 """A table as text, as HTML and as a DataFrame."""
 
+import re
 import sys
 from datetime import date
 from decimal import Decimal
@@ -92,6 +93,7 @@ def test_a_range_shown_holds_its_interval(intervals):
 
 def test_no_two_keys_look_alike():
     keys = [None, "NULL", "'NULL'", OTHER, "(other)", "", " ", "a", "a ", " a"]
+    keys += ["long" * 100 + end for end in "ab"]
     assert len({key_text(key).strip() for key in keys}) == len(keys)
 
 
@@ -126,6 +128,13 @@ def test_every_text_stays_text_in_a_notebook():
     assert page.texts.count(evil) == 4
     assert "50 ± 5" in page.texts
     assert "img" not in page.tags
+
+
+def test_a_notebooks_cells_stand_apart_and_a_long_key_cannot_push_the_figures_away():
+    html = counts_by("W" * 200)._repr_html_()
+    styles = re.findall(r"<t[dh]\b([^>]*)>(.)", html)
+    assert styles and all("padding" in style for style, _ in styles)
+    assert ["max-width" in style for style, first in styles if first == "W"] == [True]
 
 
 def test_a_data_frame_has_every_row_and_interval():
