@@ -59,8 +59,11 @@ def draft_column(facts: Facts, name: str, with_rare: bool) -> ColumnDraft:
     if holders is None and span is None:
         raise InputError(f"'{printable(name)}' has over {MOST_TEXTS:,} different values")
     rare = {value: count for value, count in (holders or {}).items() if count < FEW}
-    if holders and sum(holders.values()) < FEW:
-        span = span if with_rare else None
+    # By people, since a few may have many values between them.
+    if span and not with_rare and (people := facts.people_beyond(name, ())) < FEW:
+        if holders is None:
+            raise InputError(f"only {_people(people)} a value of '{printable(name)}'")
+        span = None
     outliers = _outliers(facts, name, span) if span else 0
     # Where most of a column's numbers are rare, they are measurements and not codes.
     if holders is None or (span and 2 * len(rare) > len(holders)):

@@ -109,6 +109,17 @@ def test_a_number_that_only_a_few_people_have_gives_no_range(site):
     assert drafted.columns[0].left_out == [500]
 
 
+@pytest.mark.parametrize("each", [6, 40])
+def test_nor_does_one_of_which_they_have_many_values(site, each):
+    rows = [(*row[:2], None, *row[3:]) for row in people()]
+    rows += [(*row[:2], age, *row[3:]) for row in rows[:2] for age in range(each)]
+    site.load("a", rows)
+    drafted = publishing.publish(site.folders["a"], None)
+    assert drafted.after.entry("age") == Entry()
+    assert ("only 2 people have a value of 'age'" in drafted.skipped) == (each == 40)
+    assert publishing.publish(site.folders["a"], ["age"], with_rare=True).after.entry("age").range
+
+
 def test_published_keys_cost_nothing_and_the_unlisted_go_under_other(site, analyst):
     assert analyst.explain(BY_SEX).division == {"table": 1.0}
     expected = {"Female": 599, "Male": 600, "None": 0, "{'other': True}": 1}
