@@ -173,8 +173,23 @@ def _request(
 
 def _notes(setting: Setting, task: TableTask, grids: tuple[Grid, ...]) -> tuple[str, ...]:
     notes = [*(grid.note for grid in grids if grid.note), *_row_notes(setting, task)]
+    notes += _people_notes(setting)
     notes += setting.bounds.unused(_ranged(setting.study))
     return tuple(dict.fromkeys(notes))
+
+
+def _people_notes(setting: Setting) -> list[str]:
+    """Where people are known to have several rows, SQL's COUNT(*) is another figure."""
+    study = setting.study
+    has_counts = any(each.kind is MeasureKind.COUNT for each in study.measures)
+    is_table = bool(study.keys) or len(study.measures) > 1
+    if (
+        has_counts
+        and is_table
+        and any((setting.bounds.rows_at(p) or 1) > 1 for p in study.providers)
+    ):
+        return ["COUNT is of people, not rows. For rows, write SUM(x IS NOT NULL)."]
+    return []
 
 
 def _ranged(study: Study) -> Iterator[Column]:

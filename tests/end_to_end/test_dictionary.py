@@ -129,6 +129,15 @@ def test_published_keys_cost_nothing_and_the_unlisted_go_under_other(site, analy
     assert (by_age["20"], by_age["23"], by_age["72"], len(by_age)) == (0, 24, 24, 61 + 2)
 
 
+def test_a_table_says_that_it_counts_people_where_they_have_several_rows(analyst):
+    def is_said(measure, provider):
+        table = analyst.query(f"SELECT sex, {measure} FROM {provider} GROUP BY 1")
+        return any("people, not rows" in note for note in table.notes)
+
+    assert is_said("COUNT(*)", "b")
+    assert not is_said("COUNT(*)", "a") and not is_said("SUM(age)", "b")
+
+
 def test_without_noise_every_value_gets_its_row(analyst):
     assert counts(analyst.query(BY_SEX, no_noise=True))["Intersex"] == 1
 
