@@ -162,8 +162,8 @@ def _count_arrears(folder: "Folder", ledger: "Ledger") -> None:
             f"warning: the ledger is older than the audit log, and lacks {arrears}. These figures "
             "include that, and the daemon carries it over when it next starts."
         )
-    if gap := known.gap():
-        note(f"warning: {gap}")
+    for warning in filter(None, (known.unread(), known.gap())):
+        note(f"warning: {warning}")
 
 
 def _account(cap: "Cost", spent: "RingMap[Cost]", queries: int) -> dict[str, Any]:

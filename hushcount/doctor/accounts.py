@@ -29,7 +29,8 @@ def check_log(folder: Folder, records: Records) -> Iterator[Finding]:
     elif damage := records.damage():
         step = (
             "A crash or a full disk cuts a line short, which is harmless. Unpack any file that is "
-            "not plain, gzip, bzip2 or xz, before you rely on the log for a lost ledger."
+            "not plain, gzip, bzip2, xz or zstd, and check each one's owner and mode, before you "
+            "rely on the log for a lost ledger."
         )
         yield Finding("audit log", WARNING, damage, step)
     else:

@@ -213,6 +213,8 @@ def _account_for_time_since(
     with opened_ledger(folder) as ledger:
         if carried := bring_level(folder, records, ledger, "restore"):
             warnings.append(carried)
+    if unread := records.unread():
+        warnings.append(unread)
     if is_newer and records.last:
         end = datetime.fromtimestamp(records.last, UTC)
         warnings.append(

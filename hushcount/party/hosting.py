@@ -58,7 +58,7 @@ def _square_records(
         log.warning("%s", warning)
     changed = changes.record_start(folder, records, settings, load)
     closed = close_in_log(records.unclosed(), ledger, AuditLog(folder.log_path))
-    for warning in filter(None, (changed, closed, records.gap())):
+    for warning in filter(None, (changed, closed, records.unread(), records.gap())):
         log.warning("%s", warning)
 
 

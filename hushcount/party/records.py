@@ -90,6 +90,16 @@ class Records:
         ]
         return f"cannot read {printable(', '.join(parts), 400)}" if parts else None
 
+    def unread(self) -> str | None:
+        """A warning, whether or not the rest shows arrears: they may all be in what is unread."""
+        if not (damage := self.damage()):
+            return None
+        return (
+            f"hushcount {damage}, so the ledger may lack charges that are there. Unpack any such "
+            "file, or correct its owner and mode, and start the daemon again. If it is beyond "
+            "repair and the ledger is an old copy, use `hushcount budget --write-off`."
+        )
+
     def _left_a_gap(self, restore: Entry, times: list[float]) -> bool:
         written_off = self.latest("written_off")
         if restore.facts.get("log_found") or (written_off and written_off.at >= restore.at):
@@ -129,13 +139,7 @@ def bring_level(folder: Folder, records: Records, ledger: Ledger, by: str) -> st
     except UnavailableError as error:
         raise InputError(f"cannot check the ledger against the audit log: {error}") from None
     record(folder, "carried_over", by, charges=len(arrears.charges), moves=len(arrears.moves))
-    text = f"the ledger was older than the audit log, and lacked {arrears}. That is carried over."
-    if damage := records.damage():
-        text += (
-            f" But hushcount {damage}, so more may be missing. Allow for that with `hushcount "
-            "budget --write-off`."
-        )
-    return text
+    return f"the ledger was older than the audit log, and lacked {arrears}. That is carried over."
 
 
 def note_that_people_moved(folder: Folder, ledger: Ledger) -> None:

@@ -3,26 +3,48 @@
 from __future__ import annotations
 
 import bz2
+import errno
 import gzip
 import json
 import lzma
+import sys
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from mpc.errors import InputError
 
 #: Far above the longest line that is ever written.
 _LINE_BYTES = 4 << 20
+
+
+@contextmanager
+def _zstd(raw: IO[bytes]) -> Iterator[Any]:
+    try:
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
+    except ImportError:
+        raise OSError(errno.ENOSYS, "this Python cannot unpack zstd") from None
+    try:
+        with zstd.ZstdFile(raw) as content:
+            yield content
+    except zstd.ZstdError:
+        raise EOFError from None
+
+
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": _zstd,
 }
 
 
@@ -71,10 +93,10 @@ class LogReader:
                 self.bad_files[path] = cause
 
     def _entries_of(self, path: Path) -> Iterator[Entry]:
-        with path.open("rb") as raw:
+        with path.open("rb") as raw, ExitStack() as stack:
             start = raw.peek(8)
             unpack = next((u for magic, u in _UNPACKERS.items() if start.startswith(magic)), None)
-            file = unpack(raw) if unpack else raw
+            file = stack.enter_context(unpack(raw)) if unpack else raw
             while line := file.readline(_LINE_BYTES):
                 # A power cut, or rotation by truncating, can leave a run of zeros.
                 if not (line := line.strip(b"\0\r\n ")):

@@ -69,6 +69,16 @@ def test_an_old_ledger_gets_back_every_charge_once_and_in_its_own_window(make_si
     assert [entry["event"] for entry in site.whole_log("a")].count("carried_over") == 1
 
 
+def test_a_log_that_cannot_be_read_is_never_passed_over_in_silence(make_site, tmp_path, caplog):
+    site = make_site({"a": numbered(5)})
+    folder, words = site.folders["a"], "line of audit.log.1.lz4, so the ledger may lack charges"
+    folder.log_path.with_name("audit.log.1.lz4").write_bytes(b"\x04\x22\x4d\x18packed")
+    site.host()
+    assert words in caplog.text and words in budget(folder).err
+    run("backup", tmp_path / "file", "--dir", folder.path)
+    assert words in run("restore", tmp_path / "file", "--dir", tmp_path / "new").err
+
+
 def test_a_move_alone_is_carried_over(make_site):
     site = make_site({"a": numbered(5000)}, policy=GENEROUS).host()
     folder = site.folders["a"]

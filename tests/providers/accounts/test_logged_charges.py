@@ -5,6 +5,7 @@ import gzip
 import json
 import lzma
 import os
+import sys
 import time
 from datetime import UTC, datetime
 from fractions import Fraction
@@ -17,6 +18,11 @@ from providers.accounts.audit_log import AuditLog
 from providers.accounts.ledger import EVERYONE
 from providers.accounts.log_reader import LogReader
 from providers.accounts.logged_charges import LoggedCharges, window_facts
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 QUERY = bytes(16)
 PART = Window(RING // 3, RING // 7 + 1)
@@ -115,6 +121,7 @@ def test_a_query_that_is_being_admitted_is_not_missing(log):
         ("audit.log.2.gz", gzip.compress),
         ("audit.log-20300101.bz2", bz2.compress),
         ("audit-old.log.xz", lzma.compress),
+        ("audit.log.3.zst", zstd.compress),
     ],
 )
 def test_a_query_may_straddle_a_rotation_and_a_copy_counts_once(log, name, pack):
@@ -128,9 +135,11 @@ def test_damage_is_counted_and_the_rest_is_read(log):
     junk = [b"[1]", b"{}", b"\xff\xfe", b"[" * 100_000, b'{"time": 5, "event": "x"}']
     log.write_bytes(b"\n".join([*junk, b"x" * (5 << 20), asked(1, 2)]))
     (cut := log.with_name("audit.log.1.gz")).write_bytes(gzip.compress(closed(2, 2))[:-12])
+    (other := log.with_name("audit.log.2.zst")).write_bytes(zstd.compress(b"")[:4] + b"\xff" * 20)
     reader = LogReader(log)
     assert [entry.event for entry in reader.entries()] == ["asked"]
-    assert (reader.bad_lines, reader.bad_files) == ({log: 7}, {cut: "it is damaged"})
+    assert reader.bad_lines == {log: 7}
+    assert reader.bad_files == {cut: "it is damaged", other: "it is damaged"}
     log.write_bytes(cut.read_bytes())
     with pytest.raises(InputError, match="cannot be checked"):
         missing(log)
