@@ -44,10 +44,12 @@ def init(
     else:
         kept = ""
     is_closed = address and not folder.policy_path.exists() and remnants.was_in_use(folder)
+    is_emptied = address and not kept and remnants.has_lost_ledger(folder)
     party = enrolment.init(folder, name, address, days or enrolment.KEY_DAYS)
     say(f"Wrote {folder.card_path(name)}, with the fingerprint {party.certificate.fingerprint}")
     send = "" if is_closed and kept else "Next: send the card to whoever runs `hushcount federate`."
-    note(f"{kept}{remnants.CLOSED_NOTICE if is_closed else ''}{send}".strip())
+    closed = remnants.CLOSED_NOTICE if is_closed else ""
+    note(f"{kept}{remnants.NEW_LEDGER_NOTICE if is_emptied else ''}{closed}{send}".strip())
 
 
 def rekey(directory: Dir = Path(), days: Days = None) -> None:

@@ -13,7 +13,7 @@ from hushcount.party import changes
 from hushcount.party.folder import Folder
 from hushcount.party.hosting import current_placement
 from hushcount.party.records import Records, opened_ledger
-from hushcount.party.remnants import doubt_about_policy
+from hushcount.party.resets import suspected_reset
 from mpc.parties.federation import Membership
 from providers.accounts.spending import least, most
 from providers.policy import Policy
@@ -53,11 +53,10 @@ def check_ledger(
         if policy is None:
             yield from faults or [Finding("ledger", OK, "it has every charge in the audit log")]
             return
-        is_new = changes.last_served(records, "policy") is None
-        if is_new and (doubt := doubt_about_policy(folder, ledger.last_charged())):
-            status = WARNING if records.latest("asked") else FAILED
-            faults.append(Finding.worded("ledger", status, doubt, ""))
         records.level(ledger, arrears)
+        if reset := suspected_reset(folder, records, ledger):
+            status = FAILED if reset.stops_start else WARNING
+            faults.append(Finding.worded("ledger", status, reset.words, ""))
         spent = most(ledger.spent(None, current_placement(folder, me.federation)).values)
     left = least([policy.budget.total - spent])
     if spent.epsilon and not (left.epsilon and left.delta):

@@ -10,7 +10,7 @@ from typing import Any
 from hushcount.party import changes
 from hushcount.party.folder import Folder
 from hushcount.party.records import Records, bring_level, opened_ledger
-from hushcount.party.remnants import doubt_about_policy
+from hushcount.party.resets import suspected_reset
 from mpc.crypto.workers import Workers
 from mpc.errors import InputError
 from mpc.parties.federation import Federation
@@ -48,14 +48,13 @@ def _square_records(
     folder: Folder, ledger: Ledger, settings: dict[str, changes.Settings], load: dict[str, Any]
 ) -> None:
     """The ledger learns what the log knows, and the log what has changed since the last start."""
-    records, doubt = Records(folder), None
-    if changes.last_served(records, "policy") is None:
-        doubt = doubt_about_policy(folder, ledger.last_charged())
-        # With a log, the folder may be whole, and only have been copied since release 0.2 ran.
-        if doubt and records.latest("asked") is None:
-            raise InputError(doubt)
-    for warning in filter(None, (doubt, bring_level(folder, records, ledger, changes.DAEMON))):
-        log.warning("%s", warning)
+    records = Records(folder)
+    if carried := bring_level(folder, records, ledger, changes.DAEMON):
+        log.warning("%s", carried)
+    if reset := suspected_reset(folder, records, ledger):
+        if reset.stops_start:
+            raise InputError(reset.words)
+        log.warning("%s", reset.words)
     changed = changes.record_start(folder, records, settings, load)
     closed = close_in_log(records.unclosed(), ledger, AuditLog(folder.log_path))
     for warning in filter(None, (changed, closed, records.unread(), records.gap())):

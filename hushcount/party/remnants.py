@@ -1,4 +1,4 @@
-"""A provider's folder that has lost its policy, as after copying back only its key and ledger.
+"""A provider's folder that has lost files, as after copying back only its key and ledger.
 
 The default policy offers every column, and may allow more than the lost one did. So it is never put
 in the lost one's place unless the operator says so.
@@ -25,6 +25,17 @@ CLOSED_NOTICE = (
     "the ledger is an old copy, put the newer audit.log beside it, or allow for what was spent "
     "since with `hushcount budget --write-off`.\n"
 )
+
+NEW_LEDGER_NOTICE = (
+    "warning: this folder has been in use, but its ledger was missing, so the new one is empty. "
+    "The daemon carries over what any audit log here shows. Allow for all other spending with "
+    "`hushcount budget --write-off`, or put the old ledger in its place.\n"
+)
+
+
+def has_lost_ledger(folder: Folder) -> bool:
+    signs = (folder.log_path, folder.store_path, folder.lock_path)
+    return not folder.ledger_path.exists() and any(path.exists() for path in signs)
 
 
 def has_lost_policy(folder: Folder) -> bool:
@@ -72,19 +83,3 @@ def closed_policy() -> bytes:
 
     text = re.sub(r"(?m)^epsilon = .*$", "epsilon = 0.0", policy_text(), count=1)
     return (_CLOSED + re.sub(r"(?m)^# columns = .*$", "columns = []", text, count=1)).encode()
-
-
-def doubt_about_policy(folder: Folder, last_charged: float | None) -> str | None:
-    """For a ledger whose audit log names no policy: it may have been copied into a new folder."""
-    from providers.policy import policy_text
-
-    path = folder.policy_path
-    if last_charged is None or path.stat().st_mtime <= last_charged:
-        return None
-    if path.read_bytes() != policy_text().encode():
-        return None
-    return (
-        f"{path} is the default policy, and is newer than the ledger's charges, so it may not be "
-        "the one that they were made under. It offers every column. Put your own policy back, or "
-        "edit this one; if it is right as it is, add a comment to it."
-    )

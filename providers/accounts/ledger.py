@@ -60,6 +60,9 @@ _NEXT_STEPS = {
     sqlite3.SQLITE_BUSY: "stop the other program that has the ledger locked",
     sqlite3.SQLITE_READONLY: "check the owner and mode of the ledger and its folder",
     sqlite3.SQLITE_CANTOPEN: "check the owner and mode of the ledger and its folder",
+    sqlite3.SQLITE_READONLY_DBMOVED: (
+        "restart the daemon, because the ledger's file was moved or replaced while it ran"
+    ),
     sqlite3.SQLITE_PERM: "check the owner and mode of the ledger and its folder",
     sqlite3.SQLITE_NOMEM: "free some memory",
     sqlite3.SQLITE_CORRUPT: "restore the ledger from a backup",
@@ -123,7 +126,8 @@ def create_ledger(path: Path) -> None:
 def next_step(error: sqlite3.Error) -> str:
     """What an operator must do, by the cause that SQLite gave."""
     unknown = f"run `hushcount doctor`, and report this fault under SQLite {sqlite3.sqlite_version}"
-    return _NEXT_STEPS.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, unknown)
+    code = getattr(error, "sqlite_errorcode", 0)
+    return _NEXT_STEPS.get(code) or _NEXT_STEPS.get(code & 0xFF, unknown)
 
 
 class Ledger:
@@ -212,8 +216,10 @@ class Ledger:
         return Cost(*map(Fraction, row)) if row else None
 
     def last_charged(self) -> float | None:
+        """For a query. A write-off says nothing of the policy that was then being served."""
         with self._transaction():
-            at: float | None = self._database.execute("SELECT max(at) FROM charges").fetchone()[0]
+            ask = "SELECT max(at) FROM charges WHERE analyst <> ?"
+            at: float | None = self._database.execute(ask, (EVERYONE,)).fetchone()[0]
         return at
 
     def detach(self) -> None:

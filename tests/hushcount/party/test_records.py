@@ -100,13 +100,18 @@ def test_a_whole_ledger_gains_nothing_from_refusals_past_their_limit(make_site):
     assert site.host().spent("a") == 0
 
 
-def test_a_ledger_that_is_put_back_under_a_running_daemon_releases_nothing(make_site):
+@pytest.mark.parametrize(("renamed", "words"), [(False, "an older copy"), (True, "was moved")])
+def test_a_ledger_that_is_put_back_under_a_running_daemon_releases_nothing(
+    make_site, renamed, words
+):
     site = make_site({"a": numbered(50)}).host()
     path, ada = site.folders["a"].ledger_path, site.connect()
     old = path.read_bytes()
     ada.count("a.x = 1")
+    if renamed:
+        path.unlink()
     path.write_bytes(old)
-    with pytest.raises(hushcount.UnavailableError, match=r"an older copy.*restart"):
+    with pytest.raises(hushcount.UnavailableError, match=f"(?=.*{words})(?=.*restart)"):
         ada.count("a.x = 1")
     assert restart(site).connect().count("a.x = 1").budget_left == {"a": 8}
 
@@ -219,6 +224,59 @@ def test_the_two_files_do_not_serve_under_a_new_folders_default_policy(two_files
     folder.policy_path.write_text(f"# Checked.\n{policy_text()}")
     with opened(folder) as provider:
         assert provider.policy.budget.epsilon == 10
+
+
+def new_folder_with_the_key(site, path):
+    folder = Folder(path)
+    run("init", "a", "--provider", "a:1", "--dir", path)
+    for each in (site.folders["a"].key_path, site.folders["a"].store_path):
+        shutil.copy(each, path)
+    run("join", site.folders["ada"].federation_path, "--dir", path)
+    return folder
+
+
+def test_neither_a_start_nor_a_write_off_lets_the_default_policy_in(two_files, tmp_path):
+    site, saved = two_files
+    folder = new_folder_with_the_key(site, tmp_path / "new")
+    with opened(folder):
+        pass
+    shutil.copy(saved.ledger_path, folder.path)
+    budget(folder, "--write-off", "1")
+    with pytest.raises(InputError, match="is the default policy"), opened(folder):
+        pass
+
+
+def test_a_key_without_its_ledger_is_warned_of_until_a_write_off(two_files, tmp_path, caplog):
+    site, words = two_files[0], "is not the key that was made with it"
+    folder = new_folder_with_the_key(site, tmp_path / "new")
+    for is_warned in (True, False):
+        caplog.clear()
+        with opened(folder):
+            assert (words in caplog.text) == is_warned
+        budget(folder, "--write-off", "0")
+
+
+def test_a_new_key_that_is_waiting_is_no_sign_of_a_lost_ledger(make_site, caplog):
+    site = make_site({"a": numbered(5)})
+    run("rekey", "--dir", site.folders["a"].path)
+    site.host()
+    assert "ledger" not in caplog.text
+
+
+def test_the_default_policy_is_doubted_beside_a_log_of_release_2(two_files, tmp_path, caplog):
+    site = two_files[0]
+    folder = new_folder_with_the_key(site, tmp_path / "new")
+    folder.log_path.write_text("\n".join(map(json.dumps, site.audit_log("a"))))
+    with opened(folder):
+        assert "is the default policy" in caplog.text
+
+
+def test_init_says_when_it_makes_a_ledger_in_a_folder_that_was_in_use(two_files, tmp_path):
+    folder, line = two_files[0].folders["a"], ("init", "a", "--provider", "a:1", "--dir")
+    for path in (folder.key_path, folder.ledger_path, folder.log_path):
+        path.unlink()
+    assert "the new one is empty" in run(*line, folder.path).err
+    assert "ledger" not in run(*line, folder.path).err + run(*line, tmp_path / "new").err
 
 
 def test_a_default_policy_that_was_always_there_serves_without_its_log(make_site):
