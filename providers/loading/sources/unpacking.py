@@ -20,6 +20,7 @@ from typing import IO, TypeAlias, TypeVar
 from mpc.errors import InputError, printable
 from providers.loading.sources.formats import Format, format_of, joined, start_of
 from providers.loading.sources.limits import CHUNK, text_chunks
+from providers.loading.sources.streams import Streams
 
 _Stream: TypeAlias = IO[bytes] | io.BufferedIOBase
 Member = TypeVar("Member")
@@ -73,9 +74,11 @@ def _content(path: Path, stack: ExitStack) -> _Stream | None:
         case Format.GZIP:
             return stack.enter_context(gzip.open(path))
         case Format.BZIP2:
-            return stack.enter_context(bz2.open(path))
+            file = stack.enter_context(path.open("rb"))
+            return io.BufferedReader(Streams(file, bz2.BZ2Decompressor))
         case Format.XZ:
-            return stack.enter_context(lzma.open(path))
+            file = stack.enter_context(path.open("rb"))
+            return io.BufferedReader(Streams(file, lzma.LZMADecompressor))
         case Format.ZSTD:
             return stack.enter_context(_zstd(path))
         case Format.TAR:
@@ -84,6 +87,7 @@ def _content(path: Path, stack: ExitStack) -> _Stream | None:
             entry = _only([(entry.name, entry) for entry in tar if not entry.isdir()])
             if not entry.isfile():
                 raise InputError("The archive holds a link and no file. Pack the file itself.")
+            _check_ended(path, max(each.offset_data + each.size for each in tar))
             return tar.extractfile(entry)
         case Format.ZIP:
             archive = stack.enter_context(zipfile.ZipFile(path))
@@ -95,6 +99,15 @@ def _content(path: Path, stack: ExitStack) -> _Stream | None:
             files = [(entry.filename, entry) for entry in entries if not entry.is_dir()]
             return stack.enter_context(archive.open(_only(files)))
     return None
+
+
+def _check_ended(path: Path, end: int) -> None:
+    """A tar's reader passes over a damaged entry, and over whatever else follows the last one."""
+    with path.open("rb") as file:
+        file.seek(end + -end % tarfile.BLOCKSIZE)
+        while rest := file.read(CHUNK):
+            if rest.strip(b"\0"):
+                raise tarfile.ReadError("more follows its last file")
 
 
 def _check_single(path: Path, entries: list[zipfile.ZipInfo]) -> None:
