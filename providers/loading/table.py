@@ -57,6 +57,8 @@ class Held(Enum):
     """How a source holds a column, where that matters to an ID and its type does not say."""
 
     FLOAT32 = auto()
+    #: A DECIMAL that can be read only as a double near to it.
+    WIDE_DECIMAL = auto()
     FLOAT64 = auto()
     #: In an ID's column, the cells of these two are hex digits, with or without `\x` before them.
     BYTES = auto()
@@ -99,6 +101,8 @@ class Table:
     expected: Callable[[int], int | None] = lambda _: None
     #: By a column's index.
     held: Mapping[int, Held] = field(default_factory=dict)
+    #: For floats that are narrower than `held` says, the number from which they are rounded.
+    exact_below: Mapping[int, int] = field(default_factory=dict)
     #: The day that the source numbers 0, in a column of numbers that is said to hold dates.
     serial_zero: datetime | None = SERIAL_ZERO
     #: The zones that its times were in, where it gives them in UTC.

@@ -32,7 +32,9 @@ _SUSPECT = re.compile(
     r"|(?P<rounded>[1-9]\d{14}0+)"
     rf"|(?P<date>\d\d?-{_MONTH}|{_MONTH}-\d\d)"
     r"|(?P<error>#{3,}|#[A-Z/0]+[!?]|#N/A)"
-    r"""|(?P<wrapped>=".*"|'\d+)"""
+    r"""|(?P<wrapped>=?".*"|'\d+)"""
+    r"|(?P<nested>\[.*\]|\{(?:\d{1,15}|.*[:,].*)\})"
+    r"|(?P<printed>b'.*'|System\.Byte\[\]|\[B@\w+|<memory at \w+>)"
     r"|(?P<placeholder>(?i:null|none|n/?a|nan|unknown|undefined|missing|\\N|-+|\?))"
 )
 _LONG_NUMBER = re.compile(r"[1-9]\d{15,}")
@@ -47,8 +49,13 @@ _MESSAGES = {
     "date": "{rows}: the ID looks like a code that a spreadsheet has damaged by making a date of "
     f"it. {_EXPORT_AGAIN}",
     "error": f"{{rows}}: the ID is a spreadsheet's error mark. {_EXPORT_AGAIN}",
-    "wrapped": "{rows}: the ID is wrapped in a formula or begins with an apostrophe, to guard it "
-    "from a spreadsheet. It will not match the bare ID: remove the wrapping.",
+    "wrapped": "{rows}: the ID is wrapped in a formula or in quotes, or begins with an "
+    "apostrophe, as if to guard it from a spreadsheet. It will not match the bare ID: remove the "
+    "wrapping.",
+    "nested": "{rows}: the ID is a list or an object, which counts as one person and will not "
+    "match the IDs within it. Export a row for each record, with one plain ID.",
+    "printed": "{rows}: the ID is how a program prints bytes, and not the bytes themselves. Export "
+    "the IDs again, as text or in hex.",
     "placeholder": "{rows}: the ID is a word or sign for no value. It counts as a person, and "
     "matches the same spelling elsewhere. If it is nobody, make it blank.",
     "digest": "{rows}: the ID is the digest of an empty or null value, which everyone without an "
@@ -249,6 +256,8 @@ class People:
         as_written = self._as_written
         if not as_written:
             del signs["point"], signs["placeholder"], signs["unseen"], signs["fraction"]
+        if self._rule is IdRule.HEX:
+            del signs["nested"]  # It ignores braces.
         for sign, count in signs.items():
             first = f"{self._unit} {self._first[sign]}"
             rows = f"{count:,} rows, from {first}" if count > 1 else first.capitalize()

@@ -38,7 +38,9 @@ from providers.loading.table import (
 from providers.store.layout import StoreInfo
 
 #: From here on, several whole numbers share one float.
-_FLOAT_LIMITS = {Held.FLOAT32: 2**24, Held.FLOAT64: EXACT_BELOW}
+_FLOAT_LIMITS = {Held.FLOAT32: 2**24, Held.FLOAT64: EXACT_BELOW, Held.WIDE_DECIMAL: 2**46}
+#: How far, as a share of itself, the double may be from a wide DECIMAL.
+_SLIP = Decimal("2e-15")
 _NUMBERS = (ColumnType.NUMBER, None)
 _BYTES = (Held.BYTES, Held.BYTES_OR_TEXT, Held.ANYTHING)
 
@@ -66,6 +68,8 @@ class Speller:
         self.held = table.held.get(at)
         self.bytes_as: IdBytes | None = None
         self.declared = table.declared.get(at, ColumnType.TEXT)
+        limits = (self.held and _FLOAT_LIMITS.get(self.held), table.exact_below.get(at))
+        self._limit = min(filter(None, limits), default=None)
         self._unit = table.unit
         self._unfit = options.unfit_ids
         self._marks = Marks(mark, self.name, table.unit) if rule in RULES_THAT_DROP_MARKS else None
@@ -125,9 +129,10 @@ class Speller:
         together = "".join(cells)
         if self.declared is ColumnType.BOOLEAN:
             return [{"t": "true", "f": "false"}.get(cell, cell) for cell in cells]
-        if self.declared in _NUMBERS or self.held in _FLOAT_LIMITS:
-            # Fewer than eight digits fit any float.
-            if together.isdigit() and (not self.held or max(map(len, cells)) < 8):
+        if self.declared in _NUMBERS or self._limit:
+            if together.isdigit() and (
+                not self._limit or max(map(len, cells)) < len(str(self._limit))
+            ):
                 return cells
             return [self._number(cell, line, note) for cell, line in zip(cells, lines, strict=True)]
         if "00:00" in together:
@@ -155,7 +160,7 @@ class Speller:
 
     def _number(self, cell: str, line: int, note: Note) -> str:
         text = cell.removeprefix(NATIVE)
-        limit = _FLOAT_LIMITS.get(self.held) if self.held else None
+        limit = self._limit
         scaled = _SCALED.fullmatch(text)
         # No program prints a float with two decimal zeros, so that is a DECIMAL.
         if limit is None and cell != text and not (scaled and len(scaled[2]) > 1):
@@ -180,8 +185,11 @@ class Speller:
             note(f"float, {self._unfit}", line)
             if self._unfit == "skip":
                 return ""
+        if text.isdigit():
+            return text  # With any zeros that its format puts in front.
         whole = number.to_integral_value()
-        if number != whole:
+        is_near = self.held is Held.WIDE_DECIMAL and abs(number - whole) <= abs(whole) * _SLIP
+        if number != whole and not is_near:
             note("fraction", line)
             return NATIVE + text
         return f"{whole:f}" if whole else "0"

@@ -26,7 +26,7 @@ from providers.loading.sources.grid import tabulate
 from providers.loading.sources.header import Head, head_of
 from providers.loading.sources.limits import check_width
 from providers.loading.sources.number_formats import Mask, masked_cells
-from providers.loading.sources.workbooks import check_sheet, check_texts, serial_zero
+from providers.loading.sources.workbooks import check_sheet, check_single, check_texts, serial_zero
 from providers.loading.summary import Remarks
 from providers.loading.table import (
     EXACT_BELOW,
@@ -55,6 +55,7 @@ _DAMAGE = (
 
 def read_excel(path: Path, options: LoadOptions, remarks: Remarks) -> Table:
     try:
+        check_single(path)
         check_texts(path)
         # From an open file, calamine goes by the content and not by the name.
         with path.open("rb") as file:

@@ -120,6 +120,15 @@ def places_of(mark: bytes, path: Path) -> Iterator[int]:
                 yield base + at
 
 
+def starts_within(path: Path, mark: bytes, kind: Format) -> Iterator[int]:
+    """The later places where a file of this kind seems to begin, with `mark`."""
+    with path.open("rb") as file:
+        for at in filter(None, places_of(mark, path)):
+            file.seek(at)
+            if re.match(_MARKS[kind], file.read(START_BYTES), re.DOTALL):
+                yield at
+
+
 def joined(kind: str) -> InputError:
     return InputError(
         f"The file is several {kind} files joined end to end, as by cat, and only one of them "

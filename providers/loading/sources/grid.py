@@ -64,18 +64,28 @@ def _data(
     heading = names[key].strip(SPACES)
     spellings = (names[key], heading, heading.lower(), heading.upper(), heading.title())
     suspect = {"", "\x1a", *spellings, *(f"\ufeff{s}" for s in spellings), f'\ufeff"{heading}"'}
+    suspect.update(case(name) for name in names for case in (str, str.lower, str.upper, str.title))
     least = extent(names)
     last: Row | None = None
-    count = overlong = first_overlong = 0
+    count = overlong = first_overlong = first_heading = 0
     for row in rows:
         line, cells = row
         if len(cells) != width or cells[key] in suspect:
             if not (values := filled(cells)):
                 remarks.skipped["empty"] += 1
                 continue
-            if [name_key(value.strip('"')) for value in values] == header:
+            keys = [name_key(value.strip('"')) for value in values]
+            if keys == header:
                 remarks.skipped["repeats of the header"] += 1
                 continue
+            if len(keys) == len(header) and sorted(keys) == sorted(header):
+                raise InputError(
+                    f"{unit.capitalize()} {line} repeats the header in another order, so the rows "
+                    "below it would go in the wrong columns. If files were joined, as by cat, "
+                    "name the files themselves, or their folder."
+                )
+            if heading and key < len(cells) and cells[key] in spellings:
+                first_heading = first_heading or line
             if filled(cells[width:]) or (len(cells) < least and not options.pad_short_rows):
                 raise _ragged(row, width, options, unit)
             if len(cells) > width:
@@ -85,6 +95,11 @@ def _data(
         count += 1
         last = row
         yield row
+    if first_heading:
+        remarks.warn(
+            f"The ID on {unit} {first_heading} is its column's name. If another table begins "
+            "there, its values are in the wrong columns: load only one."
+        )
     if 0 < overlong < count:
         remarks.warn(
             f"Empty cells follow the last column in {counted(overlong, unit)}, first on {unit} "

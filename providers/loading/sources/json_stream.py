@@ -62,7 +62,7 @@ class Stream:
         self._at = 0
         self._ended = False
         #: Where `_text` begins.
-        self._line, self._column = 1, 1
+        self._line, self._column, self._before = 1, 1, 0
 
     def peek(self) -> str:
         """The next character that is not a space, or nothing at the end."""
@@ -76,6 +76,11 @@ class Stream:
     @property
     def line(self) -> int:
         return self._place(self._at)[0]
+
+    @property
+    def characters(self) -> int:
+        """How many have been read."""
+        return self._before + self._at
 
     def items(self) -> Iterator[object]:
         """Those of the array that comes next."""
@@ -148,6 +153,7 @@ class Stream:
 
     def _read_more(self) -> None:
         self._line, self._column = self._place(self._at)
+        self._before += self._at
         rest = self._text[self._at :]
         # Growing by a factor keeps a long record from being parsed many times over.
         more = self._file.read(min(_READ + 3 * len(rest), LONGEST_LINE + _READ - len(rest)))

@@ -15,12 +15,15 @@ from mpc.errors import InputError, suggestion
 from providers.loading.options import LoadOptions
 from providers.loading.sources.json_stream import Found, Number, Object, Stream
 from providers.loading.summary import Remarks
-from providers.loading.table import MOST_COLUMNS, EmptySourceError, name_key, quoted
+from providers.loading.table import LONGEST_LINE, MOST_COLUMNS, EmptySourceError, name_key, quoted
 
 _NEXT_PAGE = re.compile(r"(@odata\.)?next(page|link|cursor|url)?(token|url)?|hasmore")
+_TOTAL = re.compile(r"(@odata\.)?count|total(count|results|records|items|rows|size|elements)?")
 _FAILURE = re.compile(r"errors?|errormessage")
 #: After this many objects with no ID anywhere in them, a file is not taken for pages.
 _MOST_BARE_PAGES = 1_000
+#: Nor is an object that has this many items in its lists before any with the ID.
+_MOST_BARE_ITEMS = 200_000
 
 
 class EmptyPageError(EmptySourceError):
@@ -37,12 +40,17 @@ class _Signs:
 
     goes_on: str | None = None
     failure: str | None = None
+    #: How many records it says that there are, and by which key.
+    total: tuple[int, str] = (0, "")
 
     def add(self, found: Found) -> None:
         if not found.value or (isinstance(found.value, Number) and found.value == "0"):
             return
         if not found.is_item and any(_NEXT_PAGE.fullmatch(name_key(key)) for key in found.path):
             self.goes_on = ".".join(found.path)
+        is_count = isinstance(found.value, str) and re.fullmatch(r"[0-9]{1,18}", found.value)
+        if is_count and not found.is_item and _TOTAL.fullmatch(name_key(found.path[-1])):
+            self.total = max(self.total, (int(str(found.value)), ".".join(found.path)))
         if _FAILURE.fullmatch(name_key(found.path[0])):
             self.failure = found.path[0]
 
@@ -52,6 +60,10 @@ class _Outline:
     """What a file's first objects hold."""
 
     wanted: str
+    #: Whether only the ID can show which list holds the records.
+    goes_by_id: bool
+    #: Whether the reading stopped because none had shown itself.
+    gave_up: bool = False
     #: Each list of objects, and whether any of them has the ID.
     lists: dict[str, bool] = field(default_factory=dict)
     empty: set[str] = field(default_factory=set)
@@ -63,9 +75,10 @@ class _Outline:
         return [key for key, has_id in self.lists.items() if has_id]
 
     def read(self, stream: Stream) -> bool:
-        """Adds the next object. False: its keys are data, or it is too wide to be a row."""
-        others = 0
-        for found in stream.walk():
+        """Adds the next object. False: its keys are data, or it is too large to be a row."""
+        others, end = 0, stream.characters + LONGEST_LINE
+        is_page = not self.goes_by_id or bool(self.fitting)
+        for count, found in enumerate(stream.walk()):
             key = ".".join(found.path)
             if not found.is_item:
                 others += 1
@@ -75,6 +88,10 @@ class _Outline:
                     self.empty.add(key)
             elif isinstance(found.value, Object) and not self.lists.get(key):
                 self.lists[key] = self.wanted in map(name_key, _keys(found.value))
+                is_page = is_page or self.lists[key]
+            if not is_page and (count > _MOST_BARE_ITEMS or stream.characters > end):
+                self.gave_up = True
+                return False
             if (len(self.lists) or others) > MOST_COLUMNS:
                 return False
         return True
@@ -82,18 +99,26 @@ class _Outline:
 
 def find_records(path: Path, encoding: str, options: LoadOptions, remarks: Remarks) -> str | None:
     """The key of the records, with dots if it is nested. None: the file has one record a line."""
-    outline = _Outline(name_key((options.file_ids or options.id_columns)[0]))
+    wanted = (options.file_ids or options.id_columns)[0]
+    outline = _Outline(name_key(wanted), options.table is None and bool(options.file_ids))
     with path.open(encoding=encoding) as file:
         stream = Stream(file)
         stream.peek()
         begins = stream.line
         try:
-            if not outline.read(stream):
-                return None
+            is_read = outline.read(stream)
         except InputError:
             # The reader of lines knows better where a broken first line ends.
             if outline.lists or options.table is not None or stream.line > begins + 1:
                 raise
+            return None
+        if outline.gave_up and outline.lists and not outline.has_id:
+            raise InputError(
+                f"The object on line {begins} is very long, and its first records lack the key "
+                f"{quoted(wanted)}. Check --id; or if the rows are in a later list, give its key "
+                "with --table."
+            )
+        if not is_read:
             return None
         if options.table is not None:
             return _given(options.table, [*outline.lists, *sorted(outline.empty)])
@@ -174,7 +199,7 @@ def _choose(
 
 def records_under(key: str, path: Path, encoding: str, remarks: Remarks) -> Iterator[object]:
     """There may be many objects, one after another, as when pages are saved to one file."""
-    page, signs, warned = 0, _Signs(), False
+    page, count, signs, warned = 0, 0, _Signs(), False
     with path.open(encoding=encoding) as file:
         stream = Stream(file)
         while stream.peek():
@@ -185,6 +210,7 @@ def records_under(key: str, path: Path, encoding: str, remarks: Remarks) -> Iter
                     signs.add(found)
                 elif found.is_item:
                     has_list = has_records = True
+                    count += 1
                     yield found.value
                 elif found.is_empty_list:
                     has_list = True
@@ -205,6 +231,11 @@ def records_under(key: str, path: Path, encoding: str, remarks: Remarks) -> Iter
         remarks.warn(
             f"The {has} has the key {quoted(signs.goes_on)}, so it may be only {part} of the "
             "records. If so, fetch every page, and name all of the files."
+        )
+    elif signs.total[0] > count:
+        remarks.warn(
+            f"The key {quoted(signs.total[1])} says {signs.total[0]:,}, which is more than the "
+            "file's records. If there are other pages, fetch them all, and name all of the files."
         )
 
 

@@ -189,6 +189,8 @@ class _Files:
         start = start_of(path)
         # Text may have a stray control character, so this only explains a failure.
         binary = is_binary(opening_text(start))
+        if binary and is_foreign(start):
+            raise not_a_table(start)
         with ExitStack() as stack:
             try:
                 encoding = settle_encoding(path, options.encoding, self._earlier, remarks)

@@ -19,6 +19,12 @@ from providers.loading.table import EXACT_BELOW, LONGEST_CELL, TOO_LONG, Held, R
 
 _FILE = "read_parquet(?, hive_partitioning = false)"
 _WIDTH = "SELECT count(*) FROM parquet_schema(?) WHERE coalesce(num_children, 0) = 0"
+#: DuckDB reads these as a FLOAT or a DOUBLE: floats of 16 bits, and DECIMALs of over 38 digits.
+_DISGUISED = """
+    SELECT name, type_length = 2 AND coalesce(precision, 0) = 0 FROM parquet_schema(?)
+    WHERE type LIKE '%BYTE_ARRAY' AND (type_length = 2 OR precision > 38 AND scale > 0)
+"""
+_FLOAT16_EXACT_BELOW = 2**11
 #: By column: whether it is all null, and the most bytes that a row group's values take on average.
 _CHUNKS = """
     SELECT path_in_schema, bool_and(stats_null_count IS NOT DISTINCT FROM num_values),
@@ -54,7 +60,15 @@ def read_parquet(path: Path, db: duckdb.DuckDBPyConnection) -> Table:
         count = db.execute(f"SELECT count(*) FROM {_FILE}", source).fetchall()[0][0]
         chunks = {name: facts for name, *facts in db.execute(_CHUNKS, source).fetchall()}
         names, kinds = [column[0] for column in columns], [str(column[1]) for column in columns]
+        disguised = dict(db.execute(_DISGUISED, source).fetchall())
         zones = _time_zones(db, source) if "TIMESTAMP WITH TIME ZONE" in kinds else ()
+    held = {at: _HELD[kind] for at, kind in enumerate(kinds) if kind in _HELD}
+    exact_below = {}
+    for at, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        if kind == "FLOAT" and disguised.get(name):
+            exact_below[at] = _FLOAT16_EXACT_BELOW
+        elif kind == "DOUBLE" and name in disguised:
+            held[at] = Held.WIDE_DECIMAL
     facts = [chunks.get(name, (False, 0)) for name in names]
     unread: set[int] = set()
     ids: set[int] = set()
@@ -84,7 +98,8 @@ def read_parquet(path: Path, db: duckdb.DuckDBPyConnection) -> Table:
         declared=dict(enumerate(map(_our_type, kinds))),
         has_nulls=True,
         expected=lambda _: count,
-        held={at: _HELD[kind] for at, kind in enumerate(kinds) if kind in _HELD},
+        held=held,
+        exact_below=exact_below,
         time_zones=zones,
         all_null=frozenset(at for at, (empty, _) in enumerate(facts) if empty or not count),
         unread=unread,

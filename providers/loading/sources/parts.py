@@ -92,6 +92,7 @@ def read_parts(parts: Sequence[Part], open_file: Opener, scratch: Path, remarks:
         serial_zero=first.table.serial_zero if len({t.serial_zero for t in tables}) == 1 else None,
         time_zones=tuple(dict.fromkeys(zone for table in tables for zone in table.time_zones)),
         held={at: way for key, at in typed.items() if (way := _common_way(key, seen))},
+        exact_below={at: bound for key, at in typed.items() if (bound := _exact_below(key, seen))},
         labels=_labels(seen, list(names)),
         unread=set(),
         ids=set(),
@@ -281,6 +282,11 @@ def _common_way(key: _Key, seen: Sequence[_Seen]) -> Held | None:
     """The narrowest float, if any part has one."""
     ways = _ways(key, seen)
     return next((way for way in Held if way in ways), None)
+
+
+def _exact_below(key: _Key, seen: Sequence[_Seen]) -> int | None:
+    bounds = (each.table.exact_below.get(each.columns[key]) for each in _telling(key, seen))
+    return min(filter(None, bounds), default=None)
 
 
 def _check_bytes(key: _Key, seen: Sequence[_Seen]) -> None:

@@ -24,7 +24,14 @@ import pyreadstat
 from mpc.errors import InputError, printable
 from mpc.query.schema import ColumnType
 from providers.loading.options import LoadOptions
-from providers.loading.sources.formats import SAS_MARK, Format, joined, places_of, start_of
+from providers.loading.sources.formats import (
+    SAS_MARK,
+    Format,
+    joined,
+    places_of,
+    start_of,
+    starts_within,
+)
 from providers.loading.sources.limits import check_width
 from providers.loading.sources.statistical_dates import Clock, clock_of, day_zero
 from providers.loading.summary import Remarks
@@ -39,6 +46,7 @@ _READERS: dict[Format, Callable[..., Any]] = {
 }
 #: Each comes once in a file of one table.
 _ONCE = {
+    Format.SPSS_PORTABLE: b"SPSSPORT",
     Format.STATA: b"<stata_dta><header>",
     Format.SAS: SAS_MARK,
     Format.SAS_TRANSPORT: b"HEADER RECORD*******MEMB",
@@ -49,6 +57,7 @@ _TYPES = {
     "int16": ColumnType.INTEGER,
     "int32": ColumnType.INTEGER,
 }
+_SAS = (Format.SAS, Format.SAS_TRANSPORT)
 _HELD = {"float": Held.FLOAT32, "double": Held.FLOAT64}
 #: The formats that show a number with leading zeros: SPSS's N5, SAS's Z5 and Stata's %05.0f.
 _PADDED = re.compile(r"(?:N|Z|%0)(\d+)(?:\.0?)?f?")
@@ -85,7 +94,7 @@ class _Variable:
 
     @property
     def held(self) -> Held | None:
-        return _HELD.get(self.storage) if self.kind is None else None
+        return _HELD.get(self.storage) if self.clock is None else None
 
     def is_missing(self, value: Any) -> bool:
         return any(
@@ -139,7 +148,15 @@ def read_statistical(path: Path, kind: Format, options: LoadOptions, remarks: Re
     if kind is Format.SAS_TRANSPORT:
         _check_last_row(path, sum(about.variable_storage_width.values()))
     ids = set(map(name_key, options.id_columns))
-    variables = [_variable(name, about, kind, ids) for name in about.column_names]
+    variables = [_variable(name, about, kind) for name in about.column_names]
+    for variable in variables:
+        if variable.labels and name_key(variable.name) in ids:
+            variable.labels = {}
+            remarks.warn(
+                f"The ID column {quoted(variable.name)} has value labels, and only its codes were "
+                "read. If the labels are the IDs, as after Stata's encode or SPSS's AUTORECODE, "
+                "the codes will match the wrong people: export the IDs as text."
+            )
     labelled = [at for at, variable in enumerate(variables) if variable.labels]
     names = [variable.name for variable in variables]
     names += [f"{names[at]}_label" for at in labelled]
@@ -177,13 +194,24 @@ def read_statistical(path: Path, kind: Format, options: LoadOptions, remarks: Re
         has_nulls=True,
         expected=lambda _: count,
         held={at: way for at, variable in enumerate(variables) if (way := variable.held)},
+        exact_below=_cut_short(variables, about) if kind in _SAS else {},
         serial_zero=day_zero(kind),
         labels=dict(enumerate(labelled, len(variables))),
         unread=unread,
     )
 
 
-def _variable(name: str, about: Any, kind: Format, ids: set[str]) -> _Variable:
+def _cut_short(variables: list[_Variable], about: Any) -> dict[int, int]:
+    """SAS's LENGTH keeps only a double's first bytes: four hold every number up to 2,097,152."""
+    widths = [about.variable_storage_width[variable.name] for variable in variables]
+    return {
+        at: 1 << max(8, 8 * width - 11)
+        for at, (variable, width) in enumerate(zip(variables, widths, strict=True))
+        if variable.held and width < 8
+    }
+
+
+def _variable(name: str, about: Any, kind: Format) -> _Variable:
     storage = about.readstat_variable_types[name]
     shown = "" if storage == "string" else about.original_variable_types.get(name) or ""
     padded = _PADDED.fullmatch(shown)
@@ -191,13 +219,12 @@ def _variable(name: str, about: Any, kind: Format, ids: set[str]) -> _Variable:
     variable = _Variable(
         name, storage, clock_of(shown, kind), int(padded[1]) if padded else 0, missing
     )
-    if name_key(name) not in ids:
-        variable.labels = {
-            value: label
-            for value, label in about.variable_value_labels.get(name, {}).items()
-            # Stata's missing values, .a to .z, have letters for keys.
-            if isinstance(value, str) == (storage == "string") and not variable.is_missing(value)
-        }
+    variable.labels = {
+        value: label
+        for value, label in about.variable_value_labels.get(name, {}).items()
+        # Stata's missing values, .a to .z, have letters for keys.
+        if isinstance(value, str) == (storage == "string") and not variable.is_missing(value)
+    }
     return variable
 
 
@@ -218,8 +245,10 @@ def _columns(
 
 def _check_whole(path: Path, kind: Format) -> None:
     mark = _ONCE.get(kind)
-    if kind is Format.SPSS:
-        mark = start_of(path)[:23]
+    if kind is Format.SPSS and any(starts_within(path, b"$FL", kind)):
+        raise joined(kind)
+    if kind is Format.STATA and _is_old_stata_twice(path):
+        raise joined(kind)
     if mark and any(islice(places_of(mark, path), 1, 2)):
         if kind is Format.SAS_TRANSPORT:
             raise InputError(
@@ -228,6 +257,24 @@ def _check_whole(path: Path, kind: Format) -> None:
         raise joined(kind)
     if kind is Format.SAS_TRANSPORT and path.stat().st_size % _CARD:
         raise InputError(_CUT_SHORT)
+
+
+def _is_old_stata_twice(path: Path) -> bool:
+    """Before Stata 13 the mark is so short that data may have it, so the first name must agree."""
+    start = start_of(path)
+    if start.startswith(b"<"):
+        return False
+    count = int.from_bytes(start[4:6], "big" if start[1] == 1 else "little")
+    # A label and a time come first, and then a byte for each variable's type.
+    offset = (109 if start[0] >= 108 else 60 if start[0] >= 105 else 42) + count
+    with path.open("rb") as file:
+
+        def first_name(at: int) -> bytes:
+            file.seek(at + offset)
+            return file.read(33).partition(b"\0")[0]
+
+        name = first_name(0)
+        return any(first_name(at) == name for at in starts_within(path, start[:6], Format.STATA))
 
 
 def _check_last_row(path: Path, width: int) -> None:

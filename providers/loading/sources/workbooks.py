@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 
 from mpc.errors import InputError
-from providers.loading.sources.formats import places_of
+from providers.loading.sources.formats import Format, joined, places_of, start_of, starts_within
 from providers.loading.sources.limits import CHUNK, check_width, too_long
 from providers.loading.sources.number_formats import column_index, sheet_part
 from providers.loading.table import LONGEST_LINE, SERIAL_ZERO, quoted
@@ -22,9 +22,22 @@ _ZERO_1904 = datetime(1904, 1, 1)
 _FILLED_CELL = re.compile(
     rb"""<(?:[\w.-]++:)?c (?>(?:[^<>]*? )??r=["']([A-Z]{1,7})(\d{1,10})["'])[^<>]*+(?<!/)>"""
 )
+#: The last tag that opens or closes a cell or a shared text, whose runs are each in a tag too.
+_LAST_EDGE = re.compile(rb"(?s).*<(/?)(?:[\w.-]++:)?(?:c|si|table-cell)(?=[\s/>])([^<>]*+)>")
 _LONGEST_TAG = 4096
+_SECTOR = 512
 #: Of a .xls file: the record that opens the workbook's own settings, and its date system's.
 _OPENING, _DATE_MODE, _LAST = b"\x09\x08", 0x22, 0x0A
+
+
+def check_single(path: Path) -> None:
+    """A .xls file lists its sectors, 128 to a sector, and whatever follows them is not read."""
+    if not zipfile.is_zipfile(path):
+        start = start_of(path)
+        last_listed = (int.from_bytes(start[44:48], "little") - 1) * 128 * _SECTOR
+        others = starts_within(path, start[:8], Format.OLD_WORKBOOK)
+        if any(at > last_listed and not at % _SECTOR for at in others):
+            raise joined("Excel")
 
 
 def check_texts(path: Path) -> None:
@@ -61,13 +74,20 @@ def check_sheet(path: Path, sheet: str) -> None:
 def _xml_pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
     """They overlap, so that each tag is whole in one of them."""
     run, before = 0, b""
+    #: How long the cell is so far, if one is open.
+    cell: int | None = None
     with archive.open(name) as part:
         while chunk := part.read(CHUNK):
             last = chunk.rfind(b"<")
             run = run + len(chunk) if last < 0 else len(chunk) - last
-            if run > LONGEST_LINE:
+            piece = before + chunk
+            if edge := _LAST_EDGE.match(piece):
+                cell = None if edge[1] or edge[2].endswith(b"/") else len(piece) - edge.end()
+            elif cell is not None:
+                cell += len(chunk)
+            if max(run, cell or 0) > LONGEST_LINE:
                 raise too_long("A cell of the workbook")
-            yield before + chunk
+            yield piece
             before = chunk[-_LONGEST_TAG:]
 
 

@@ -63,6 +63,8 @@ class _Settling:
     def _as_stated(self, kind: ColumnType) -> None:
         if kind is ColumnType.TEXT:
             self._column.read_as_text(self._remarks)
+            if not self._column.wishes.kind:
+                self._remark_on_dates_in_text()
             return
         [evidence] = self._column.evidence
         if evidence.misfit:
@@ -76,6 +78,20 @@ class _Settling:
         if kind is narrow and widener in evidence.traits[convention]:
             raise self._unfit(evidence.traits[convention][widener])
         self._read_by(evidence, convention, kind)
+
+    def _remark_on_dates_in_text(self) -> None:
+        """The source declares text, in which only dates that begin with the year sort rightly."""
+        first = self._column.holders.first
+        if not first or re.match(r"\d{4}\D\d\d\D\d\d", first.value):
+            return
+        is_time = dates.looks_like_time(first.value)
+        if is_time or any(dates.date_reader(None, known=False).read(first.value)):
+            kind = ColumnType.TIMESTAMP if is_time else ColumnType.DATE
+            self._warn(
+                f"is text in the source, so it is compared letter by letter, though {first} looks "
+                f"like a {kind}. Use {self._retype(kind)}, or confirm it with "
+                f"{self._retype(ColumnType.TEXT)}."
+            )
 
     def _as_kept(self, kind: ColumnType) -> bool:
         """False if the column has plainly changed. Fewer values that do not fit are an error."""

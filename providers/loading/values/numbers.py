@@ -85,7 +85,8 @@ def padded_twins(texts: Set[str], mark: str) -> tuple[str, str] | None:
         if text.startswith(NATIVE) or not text.rpartition(mark)[2].isdigit():
             continue
         bare = text.rstrip("0").removesuffix(mark)
-        if (twin := bare if bare in texts else seen.setdefault(bare, text)) != text:
+        is_there = bare in texts or NATIVE + bare in texts
+        if (twin := bare if is_there else seen.setdefault(bare, text)) != text:
             return twin, text
     return None
 

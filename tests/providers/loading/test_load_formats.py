@@ -1,6 +1,8 @@
+import bz2
 import gzip
 import io
 import json
+import lzma
 import pickle
 import random
 import sys
@@ -61,6 +63,37 @@ def test_a_packed_file(loader, name):
     assert loader(PACKED[name]).content == EXPECTED
 
 
+@pytest.mark.parametrize("pack", [bz2.compress, lzma.compress, gzip.compress])
+def test_no_later_stream_is_passed_over(loader, pack):
+    one, other = pack(b"id\na\n"), pack(b"b\n")
+    assert loader(one + bytes(8) + other + bytes(4)).ids == ["a", "b"]
+    damaged = other[:10] + bytes(byte ^ 0xFF for byte in other[10:])
+    for rest in (damaged, other[:-9], b"b\n"):
+        assert "cannot be unpacked" in loader.refusal(one + rest)
+
+
+def test_a_stream_that_is_longer_than_a_read(loader):
+    rows = "".join(f"{n},{random.Random(n).randbytes(4000).hex() * 4}\n" for n in range(40))
+    content = lzma.compress(f"id,x\n{rows}".encode(), preset=0)
+    assert loader(content * 2, drop=("x",)).summary.rows == 80
+
+
+def test_a_tars_damaged_entry_is_not_passed_over(loader):
+    content = tarred({"a.csv": TEXT, "b.csv": TEXT}).replace(b"b.csv", b"c.csv")
+    assert "more follows its last file" in loader.refusal(content)
+
+
+def test_text_files_that_are_joined_but_differ_in_their_columns(loader):
+    said = loader.refusal("id,town\na,Ely\nTown,ID\nRye,b\n")
+    assert "Line 3 repeats the header in another order" in said
+    assert "line 3 is its column's name" in loader("id,town\na,Ely\nid,job\nb,cook\n").warned
+    assert loader("id,town\na,Ely\ntown,Rye\n").warned == ""
+
+
+def test_names_do_not_make_a_table_of_another_format(loader):
+    assert "Arrow" in loader.refusal(b"ARROW1\0\0\4\0\n\5\0", names=("id",))
+
+
 def layered(count):
     return gzip.compress(layered(count - 1)) if count else TEXT
 
@@ -109,6 +142,7 @@ def test_files_joined_end_to_end(loader):
     book = workbook(loader.folder, [["id"], ["a"]]).read_bytes()
     base = database(loader.folder, "CREATE TABLE a (id); INSERT INTO a VALUES (1)").read_bytes()
     pairs = [(rows(2), rows(2)), (rows(900), rows(2)), (rows(2), rows(900)), (rows(2), rows(0))]
+    pairs.append(((SAMPLES / "1904.xls").read_bytes(),) * 2)
     for one, other in [*pairs, (book, book), (base, base), (zipped(a=CLEAN), zipped(b=CLEAN))]:
         assert "joined end to end" in loader.refusal(one + other)
     assert loader(parquet(loader.folder / "p", "SELECT 'PAR1PAR1' AS id")).ids == ["PAR1PAR1"]
@@ -171,6 +205,33 @@ def test_json_that_could_be_read_in_two_ways(loader):
     loaded = loader(json.dumps(person))
     assert loaded.ids == ["z"] and "--table 'children'" in loaded.warned
     assert "--table" in loader.refusal(json.dumps(person, indent=1))
+
+
+def test_json_that_counts_more_records_than_it_has(loader):
+    assert (
+        "'meta.total' says 900"
+        in loader(json.dumps({"meta": {"total": 900}, "data": RECORDS})).warned
+    )
+    pages = [json.dumps({"totalCount": 2, "data": [record]}) for record in RECORDS]
+    assert loader("\n".join(pages)).warned == ""
+
+
+def test_dates_that_a_typed_source_holds_as_text(loader):
+    path = parquet(
+        loader.folder / "p",
+        "SELECT 'a' id, '31-JAN-2024 10.30.00.000000 PM' seen, '31/01/2024' born, '2024-01-31' iso",
+    )
+    loaded = loader(path)
+    assert set(loaded.types.values()) == {"text"} and "'iso'" not in loaded.warned
+    assert "--type 'seen=timestamp'" in loaded.warned and "--type 'born=date'" in loaded.warned
+    loaded = loader(path, types={"seen": ColumnType.TIMESTAMP, "born": ColumnType.TEXT})
+    assert loaded.column("seen") == [datetime(2024, 1, 31, 22, 30)]
+    assert loaded.warned == loader(path).warned == ""
+
+
+def test_a_code_that_a_workbook_holds_as_a_number_beside_its_twin_in_text(loader):
+    path = workbook(loader.folder, [["id", "icd9"], ["a", 250.1], ["b", "250.10"]])
+    assert "--type 'icd9=text'" in loader(path).warned
 
 
 def test_json_in_pages(loader):

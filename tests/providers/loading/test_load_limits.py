@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 from providers.loading import survey
-from providers.loading.sources import limits
+from providers.loading.sources import json_wrappers, limits
 from providers.loading.table import LONGEST_LINE, MOST_COLUMNS
 from tests.providers.loading.test_load_sources import database, parquet, workbook
 from tests.support.loads import Loader
@@ -53,6 +53,17 @@ def test_a_line_just_past_the_limit(loader, form, words, options):
 def test_json_on_one_line_is_limited_by_the_record(loader):
     records = [{"id": n, "x": "x" * (LONGEST_LINE // 2)} for n in range(3)]
     assert loader(json.dumps({"data": records}), drop=("x",)).ids == ["0", "1", "2"]
+
+
+def test_a_json_object_is_not_searched_to_its_end_for_records(loader, monkeypatch):
+    monkeypatch.setattr(json_wrappers, "_MOST_BARE_ITEMS", 10)
+    others = [{"n": n} for n in range(20)]
+    assert loader(json.dumps({"id": "a", "x": others}), drop=("x",)).ids == ["a"]
+    content = json.dumps({"x": others, "data": [{"id": "b"}]})
+    said = loader.refusal(content[:-5])
+    assert "lack the key 'id'" in said and "--table" in said
+    assert loader(content, table="data").ids == ["b"]
+    assert loader(json.dumps({"data": [{"id": "c"}], "x": others})).ids == ["c"]
 
 
 def test_long_rows_are_not_held_together(loader, monkeypatch):
@@ -109,9 +120,10 @@ def test_a_long_value_in_sqlite(loader):
     ("old", "new", "words"),
     [
         ("far", "x" * (LONGEST_LINE + 2 * limits.CHUNK), "A cell of the workbook is longer"),
+        ("far", f"{'x' * 9999}</t><t>" * (LONGEST_LINE // 9000), "cell of the workbook is longer"),
         ('<c r="B2"', '<c r="XFD1048576"', "limit is 100,000,000 cells"),
     ],
-    ids=["a long cell", "a far cell"],
+    ids=["a long cell", "a cell of many runs", "a far cell"],
 )
 def test_a_workbook_is_measured_before_it_is_read(loader, old, new, words):
     path = workbook(loader.folder, [["id", "x"], ["a", "far"]])

@@ -64,9 +64,38 @@ def test_each_format_whole_and_in_pieces(loader, kind, monkeypatch):
 def test_a_file_that_is_cut_short_or_joined_to_another(loader, kind):
     content = written(loader, kind, {"id": [n + 0.5 for n in range(500)]}).read_bytes()
     assert "again" in loader.refusal(content[:-301])
-    if kind != "old dta":
-        said = loader.refusal(content * 2)
-        assert "joined end to end" in said or "several tables" in said
+    said = loader.refusal(content * 2)
+    assert "joined end to end" in said or "several tables" in said
+
+
+@pytest.mark.parametrize("kinds", [("por", "por"), ("sav", "zsav"), ("old dta", "old dta")])
+def test_files_of_different_lengths_that_are_joined(loader, kinds):
+    one = written(loader, kinds[0], {"id": ["a"]}).read_bytes()
+    other = written(loader, kinds[1], {"id": ["bb", "cc"]}).read_bytes()
+    assert "joined end to end" in loader.refusal(one + other)
+
+
+def test_a_narrow_float_that_is_shown_with_leading_zeros(loader):
+    frame = pd.DataFrame({"id": pd.array([5, 123456789], "float32")})
+    frame.to_stata(path := loader.folder / "a.dta", write_index=False)
+    content = path.read_bytes().replace(b"%9.0g\0", b"%09.0f")
+    assert "row 2 is a floating-point number of 16,777,216" in loader.refusal(content)
+    assert loader(content, unfit_ids="skip").ids == ["000000005"]
+
+
+def test_a_number_that_sas_keeps_in_four_bytes(loader):
+    content = written(loader, "old xpt", {"id": [2**21 - 1, 2**21 + 1]}).read_bytes()
+    assert loader(content).ids == ["2097151", "2097153"]
+    head, rows = content[:-80].replace(b"\0\1\0\0\0\x08", b"\0\1\0\0\0\4"), content[-80:]
+    content = head + (rows[:4] + rows[8:12]).ljust(80)
+    assert "row 2 is a floating-point number of 2,097,152" in loader.refusal(content)
+
+
+def test_an_id_whose_labels_may_be_the_real_ids(loader):
+    path = written(loader, "dta", {"id": [1, 2]}, variable_value_labels={"id": {1: "XY-77"}})
+    loaded = loader(path)
+    assert loaded.rows == [("1",), ("2",)]
+    assert "'id' has value labels" in loaded.warned and "XY" not in loaded.warned
 
 
 def test_spss_labels_and_missing_values(loader):

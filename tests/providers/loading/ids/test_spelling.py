@@ -3,6 +3,7 @@
 import hashlib
 import os
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +12,7 @@ from mpc.parties.ids import IdRule
 from tests.support.id_sources import json_lines, parquet, sqlite, text, workbook
 
 WHOLE = ["0", "1200", "16777215", "7"]
+ODD_NUMBERS = Path(__file__).parents[1] / "samples" / "odd_numbers.parquet"
 BINARY = ["00000007", "41424344", "c3a9c3a9", "ff00fe01"]
 
 
@@ -79,6 +81,34 @@ def test_a_float_too_narrow_for_its_ids_is_refused(loader):
         assert loader(source, unfit_ids="skip").ids == ["5"]
         kept = loader(source, unfit_ids="keep")
         assert kept.ids == sorted(["5", str(large)]) and "may be somebody else's" in kept.warned
+
+
+def test_a_float_of_16_bits_alone_or_in_a_folder(loader):
+    (folder := loader.folder / "parts").mkdir()
+    (folder / "a").write_bytes(ODD_NUMBERS.read_bytes())
+    for source in (ODD_NUMBERS, folder):
+        assert "floating-point number of 2,048 or more" in loader.refusal(source, id="half")
+    assert loader(ODD_NUMBERS, id="half", unfit_ids="skip").ids == ["2047", "7"]
+
+
+def test_a_decimal_of_over_38_digits(loader):
+    assert loader(ODD_NUMBERS, id="wide").ids == ["1000003", "7", "9876543210987"]
+    assert "it is a fraction" in loader.refusal(ODD_NUMBERS, id="part", rule=IdRule.DIGITS)
+
+
+def test_an_id_that_holds_ids_or_stands_for_bytes_is_pointed_out(loader):
+    for source in (
+        '{"id": [1, 2, 3], "x": [4, 5, 6]}',
+        json_lines(["[1]"]),
+        parquet(loader.folder, "INTEGER[]", ["[1]"]),
+        text(["{101}"]),
+    ):
+        assert "the ID is a list or an object" in loader(source, afresh=True).warned
+    for printed in ("b'A101'", "System.Byte[]", "[B@6d06d69c"):
+        assert "how a program prints bytes" in loader(text([printed])).warned
+    assert "in quotes" in loader(json_lines([r'"\"A1\""'])).warned
+    assert loader(text(["{6f9619ff-8b86-d011-b42d-00c04fc964ff}"])).warned == ""
+    assert loader(text(["{1234}"]), rule=IdRule.HEX).warned == ""
 
 
 def test_floats_in_postgres(postgres):

@@ -1,10 +1,12 @@
 """Writes the samples here, which only other programs can. It needs pyarrow, polars and xlwt."""
 
 from datetime import datetime
+from decimal import Decimal
 from math import nan
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import numpy
 import polars
 import pyarrow
 import pyarrow.parquet
@@ -35,3 +37,14 @@ for row, (person, day) in enumerate([("id", "born"), ("a", 43860), ("b", datetim
     sheet.write(row, 0, person)
     sheet.write(row, 1, day, xlwt.easyxf(num_format_str="yyyy-mm-dd" if row == 2 else "General"))
 book.save(here / "1904.xls")
+
+# DuckDB reads these two as a FLOAT and a DOUBLE.
+ids = [7, 1000003, 9876543210987]
+table = pyarrow.table(
+    {
+        "half": pyarrow.array(numpy.array([7, 2047, 2049], "float16")),
+        "wide": pyarrow.array(map(Decimal, ids), pyarrow.decimal256(76, 38)),
+        "part": pyarrow.array(map(Decimal, ["7", "8", "9.001"]), pyarrow.decimal256(76, 38)),
+    }
+)
+pyarrow.parquet.write_table(table, here / "odd_numbers.parquet")
