@@ -47,9 +47,12 @@ def memory(pid, field="VmHWM"):
 
 
 def machine():
-    lines = Path("/proc/cpuinfo").read_text().splitlines()
-    model = next((line.split(":")[1].strip() for line in lines if "model name" in line), "a CPU")
-    ifma = "with" if any("avx512ifma" in line for line in lines) else "without"
+    lines = (line.partition(":") for line in Path("/proc/cpuinfo").read_text().splitlines())
+    cpu = {name.strip(): value.strip() for name, _, value in lines}
+    model = cpu.get("model name", "a CPU")
+    if "cpu family" in cpu:  # a virtual machine's name for its CPU often leaves out the generation
+        model += f" (family {cpu['cpu family']}, model {cpu['model']})"
+    ifma = "with" if "avx512ifma" in cpu.get("flags", "") else "without"
     return f"{model} {ifma} AVX-512 IFMA, {cores()} cores, Python {platform.python_version()}"
 
 

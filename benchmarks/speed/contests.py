@@ -6,17 +6,19 @@ from benchmarks.speed import figures
 from benchmarks.speed.figures import described, duration, middle, number, peak, size, table
 
 #: The part, our case, the peer's case, and how many times as fast we mean to be.
-ROWS = (
+OF_SHARES = (
     ("shares", "count 2", "RR22", 3),
     ("shares", "count 2 portable", "RR22", 3),
     ("differing", "usual", "usual RR22", 3),
-    ("tenfold", "count large", "RR22", 3),
+    ("larger", "count large", "RR22", 3),
     ("shares", "count 4", "KKRT_NPC", 5),
     ("shares", "count 4 portable", "KKRT_NPC", 5),
     ("shares", "grid 2", "RR22", 1),
     ("shares", "grid 2 portable", "RR22", 1),
     ("shares", "text 2", "RR22", None),
     ("shares", "sum 2", "RR22", None),
+)
+OF_COMMUTATIVE = (
     ("peers", "whole 2", "ECDH", 1.2),
     ("peers", "whole 2", "OPENMINED", 15),
     ("peers", "whole 4", "ECDH_NPC", 1),
@@ -67,17 +69,15 @@ class Contest:
         return self.peer["title"] + scaled
 
 
-def contests(results):
+def contests(results, rows):
     return [
         Contest(results[part][ours], results[part][peer], target)
-        for part, ours, peer, target in ROWS
-        if part in results
+        for part, ours, peer, target in rows
+        if ours in results.get(part, ())
     ]
 
 
-def times(results):
-    if not (found := contests(results)):
-        return ""
+def times(found):
     rows = [
         [
             each.title,
@@ -91,15 +91,12 @@ def times(results):
     ]
     headings = ["hushcount: providers × people", "time", "peer", "time", "times as fast", "target"]
     packages = ", ".join(sorted({f"`{each.peer['package']}`" for each in found}))
-    return (
-        f"{table(headings, rows)}\n\nThe peers' versions: {packages}.\n\n"
-        "![hushcount's time beside each peer's, on a logarithmic scale](images/peers.png)"
-    )
+    return f"{table(headings, rows)}\n\nThe peers' versions: {packages}."
 
 
-def costs(results):
+def costs(found):
     ours, theirs = {}, {}
-    for each in contests(results):
+    for each in found:
         case, peer = each.ours, each.peer
         ours[each.title] = [
             *_shared_costs(case),
@@ -109,7 +106,7 @@ def costs(results):
         theirs[title + ", 80% shared" * ("aligning" in case)] = [*_shared_costs(peer), "none"]
     headings = ["case", "bytes", "peak memory", "load, a provider"]
     rows = [[name, *cells] for name, cells in (ours | theirs).items()]
-    return table(headings, rows) if rows else ""
+    return table(headings, rows)
 
 
 def _shared_costs(case):
@@ -127,7 +124,7 @@ def draw(found, path):
     # Dots, because a bar's length means nothing on a logarithmic scale.
     axes.hlines(places, ours, theirs, color="#c8c8c8", zorder=1)
     axes.scatter(theirs, places, 55, "#d55e00", "s", label="peer: exact, no differential privacy")
-    axes.scatter(ours, places, 55, "#0072b2", label="hushcount: noisy, approximate if sampled")
+    axes.scatter(ours, places, 55, "#0072b2", label="hushcount: noisy")
     for place, each, *pair in zip(places, found, ours, theirs, strict=True):
         for seconds, shift, side in ((min(pair), -7, "right"), (max(pair), 7, "left")):
             label = {"textcoords": "offset points", "ha": side, "va": "center", "size": 8}

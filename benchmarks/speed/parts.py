@@ -7,6 +7,7 @@ from statistics import median
 from benchmarks import harness
 from benchmarks.speed import bare, delay, peers, queries
 from benchmarks.speed.tables import Tables
+from mpc.crypto import lanes
 from mpc.crypto.workers import cores
 
 PROVIDER_COUNTS = (2, 3, 4, 8, 16)
@@ -105,8 +106,9 @@ def shares(runs):
         for kind in kinds:
             yield f"{kind} {k}", runs.ours("main", k, kind)
         yield protocol, runs.peer("main", k, protocol)
-    for kind, k in (("count", 2), ("grid", 2), ("count", 4)):
-        yield f"{kind} {k} portable", runs.ours("main", k, kind, "direct", True)
+    if lanes.library():
+        for kind, k in (("count", 2), ("grid", 2), ("count", 4)):
+            yield f"{kind} {k} portable", runs.ours("main", k, kind, "direct", True)
     yield (
         "bare",
         {kind: bare.transfer_seconds(words) for kind, words in (("count", 1), ("grid", 8))},
@@ -116,8 +118,15 @@ def shares(runs):
 def differing(runs):
     yield "usual", runs.first_answer("main, differing")
     yield "usual RR22", runs.peer("main, differing", 2, "RR22")
-    yield "portable", runs.first_answer("small, differing", True)
-    yield "portable RR22", runs.peer("small, differing", 2, "RR22")
+    if lanes.library():
+        yield "portable", runs.first_answer("small, differing", True)
+        yield "portable RR22", runs.peer("small, differing", 2, "RR22")
+
+
+def larger(runs):
+    for size in ("main", "large"):
+        yield f"count {size}", runs.ours(size, 2, "count")
+    yield "RR22", runs.peer("large", 2, "RR22")
 
 
 def wider(runs):
@@ -155,11 +164,13 @@ def explain(runs):
 
 
 def against_peers(runs):
-    for k, protocols in ((2, ("ECDH", "RR22")), (4, ("ECDH_NPC", "KKRT_NPC"))):
+    # Without IFMA, one run of SecretFlow's ECDH on the main tables takes over ten minutes.
+    for_ecdh = "main" if lanes.library() else "small"
+    for k, ecdh, fastest in ((2, "ECDH", "RR22"), (4, "ECDH_NPC", "KKRT_NPC")):
         for kind in ("whole", "sampled"):
             yield f"{kind} {k}", runs.ours("main", k, kind)
-        for protocol in protocols:
-            yield protocol, runs.peer("main", k, protocol)
+        yield ecdh, runs.peer(for_ecdh, k, ecdh)
+        yield fastest, runs.peer("main", k, fastest)
     yield "OPENMINED", runs.peer("small", 2, "OPENMINED")
 
 
@@ -210,7 +221,7 @@ def start_up(runs):
 
 
 def tenfold(runs):
-    for kind in ("sampled", "whole", "count"):
+    for kind in ("sampled", "whole"):
         for size in ("main", "large"):
             yield f"{kind} {size}", runs.ours(size, 2, kind)
     yield "RR22", runs.peer("large", 2, "RR22")
@@ -221,6 +232,7 @@ PARTS = {
     "differing": differing,
     "wider": wider,
     "far": far,
+    "larger": larger,
     "explain": explain,
     "peers": against_peers,
     "portable": portable,

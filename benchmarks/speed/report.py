@@ -20,8 +20,6 @@ from benchmarks.speed.figures import (
 )
 from providers.policy import Limits
 
-_BY_SIZE = ("count main", "count large", "whole main", "whole large")
-
 
 def cpu(cases):
     rows = []
@@ -56,7 +54,7 @@ def tenfold(cases):
             number(_growth(cases, kind)),
             verdict(f"at most {most}", _growth(cases, kind) <= most),
         ]
-        for kind, most in (("count", 11), ("sampled", 1.3), ("whole", 12))
+        for kind, most in (("sampled", 1.3), ("whole", 12))
     ]
     people = (f"{cases[f'whole {name}']['people']:,} people" for name in ("main", "large"))
     return table(["query", *people, "times as long", "target"], rows)
@@ -65,7 +63,7 @@ def tenfold(cases):
 def memory(results):
     cases = [results["peers"]["whole 2"]] if "peers" in results else []
     if "tenfold" in results:
-        cases = [results["tenfold"][name] for name in _BY_SIZE]
+        cases = [results["tenfold"][name] for name in ("whole main", "whole large")]
     if "routes" in results:
         cases.append(results["routes"]["whole 2 relay"])
     rows = []
@@ -75,9 +73,7 @@ def memory(results):
         largest = max(providers, key=lambda name: above_idle(case, name))
         for role, name in (("provider", largest), ("coordinator", "coordinator")):
             targets = [verdict("under 300", above_idle(case, name) < 300)]
-            if case["kind"] == "count":
-                targets.append(verdict("under 400 MB", peak(case, name) < 4e8))
-            elif case["people"] == 1_000_000:
+            if case["people"] == 1_000_000:
                 targets.append(verdict("under 1 GB", peak(case, name) < 1e9))
             sizes = size(case["idle"][name]), size(peak(case, name))
             each = f"{max(above_idle(case, name), 0):.0f}"
@@ -194,29 +190,40 @@ def sizing(cases, machine_bytes):
     )
 
 
-def sections(saved):
+def _texts(saved):
+    """Yields each section's name, its text, and the parts that it may draw on."""
     results = {name: part["cases"] for name, part in saved.items()}
-    machines = sorted({f"{part['machine']}, {size(part['memory'])}" for part in saved.values()})
-    texts = {
-        "machine": f"Measured on: {'; '.join(machines)}.",
-        "peers": contests.times(results),
-        "costs": contests.costs(results),
-        "memory": memory(results),
-    }
+    for name, rows in (("peers", contests.OF_SHARES), ("commutative", contests.OF_COMMUTATIVE)):
+        if found := contests.contests(results, rows):
+            parts = [part for part, *_ in rows]
+            yield name, contests.times(found), parts
+            yield f"{name}-costs", contests.costs(found), parts
+    if text := memory(results):
+        yield "memory", text, ["peers", "tenfold", "routes"]
     if "explain" in results:
-        texts["explain"] = shares_report.explain(results["explain"], results.get("differing", {}))
+        text = shares_report.explain(results["explain"], results.get("differing", {}))
+        yield "explain", text, ["explain", "differing"]
     of_shares = (
         shares_report.shares,
         shares_report.differing,
         shares_report.wider,
         shares_report.far,
+        shares_report.larger,
     )
     for part in (*of_shares, cpu, tenfold, providers, routes, delay, startup):
-        if part.__name__ in results:
-            texts[part.__name__] = part(results[part.__name__])
+        if (name := part.__name__) in results:
+            yield name, part(results[name]), [name]
     if "tenfold" in results:
-        texts["sizing"] = sizing(results["tenfold"], saved["tenfold"]["memory"])
-    return {name: text for name, text in texts.items() if text}
+        yield "sizing", sizing(results["tenfold"], saved["tenfold"]["memory"]), ["tenfold"]
+
+
+def sections(saved):
+    """Each names its own machine, since parts can be run on different ones."""
+    found = {}
+    for name, text, parts in _texts(saved):
+        machines = sorted({saved[part]["machine"] for part in parts if part in saved})
+        found[name] = f"{text}\n\nMeasured on: {'; '.join(machines)}."
+    return found
 
 
 def without_targets(text):
@@ -236,5 +243,6 @@ def write(saved, docs):
         page = page.replace(found[0], f"{opening}\n\n{without_targets(text)}\n\n{closing}")
         print(f"\n{text}")
     path.write_text(page, "utf-8")
-    if found := contests.contests({name: part["cases"] for name, part in saved.items()}):
+    results = {name: part["cases"] for name, part in saved.items()}
+    if found := contests.contests(results, contests.OF_SHARES):
         contests.draw(found, docs / "images" / "peers.png")

@@ -23,7 +23,7 @@ def shares(cases):
 
 def differing(cases):
     rows = []
-    for name in ("usual", "portable"):
+    for name in (name for name in ("usual", "portable") if name in cases):
         case, peer = cases[name], middle(cases[f"{name} RR22"])
         aligning, later = case["aligning"], middle(case)
         lists = aligning["seconds"] / case["everyone"]["seconds"]
@@ -41,6 +41,25 @@ def differing(cases):
         )
     headings = ["people", "lining up", "in commutative counts", "peak memory", "first answer"]
     return table([*headings, "each later one", "RR22", "ahead from query", "target"], rows)
+
+
+def larger(cases):
+    main, large = cases["count main"], cases["count large"]
+    rows = []
+    for case in (main, large):
+        growth = middle(case) / middle(main)
+        daemon = max(peak(case, name) for name in case["idle"] if name != "coordinator")
+        rows.append(
+            [
+                described(case),
+                duration(middle(case)),
+                number(growth),
+                duration(middle(case, "cpu_seconds")),
+                size(daemon),
+                verdict("at most 11 times, and under 400 MB", growth <= 11 and daemon < 4e8),
+            ]
+        )
+    return table(["case", "time", "times as long", "CPU", "a daemon's peak memory", "target"], rows)
 
 
 def wider(cases):
