@@ -26,7 +26,7 @@ PHASES = ["open", "roster", "census", "step 1", "step 2"]
 SIGNALS = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}
 
 #: They join in this order, whatever the noise.
-TRIO = {"a": numbered(1000), "b": numbered(2000), "c": numbered(3000)}
+TRIO = {"a": numbered(200), "b": numbered(400), "c": numbered(600)}
 
 
 class Tap(GrpcRemote):
@@ -78,7 +78,7 @@ def open_queries(site, name):
 
 def still_answers(site, route):
     with closing(site.connect()) as federation:
-        return federation.count(all_of("abc"), route=route, no_noise=True).estimate == 1000
+        return federation.count(all_of("abc"), route=route, no_noise=True).estimate == 200
 
 
 def lose_a_provider(site, victim, fault, phase, route, patience):

@@ -70,9 +70,7 @@ def tasks_run(client):
 
 def test_a_cluster_gives_the_same_counts_and_survives_a_lost_worker(make_site, cluster, tmp_path):
     section, workers, client = cluster
-    site = make_site(
-        {"a": [], "b": numbered(range(20_000, 70_000))}, policy=GENEROUS, population=70_000
-    )
+    site = make_site({"a": [], "b": numbered(10)}, policy=GENEROUS, population=70_000)
     site.set_policy("a", GENEROUS + section)
     table = tmp_path / "a.csv"
     table.write_text("id,x\n" + "".join(f"P{i},{i}\n" for i in range(60_000)))
@@ -82,7 +80,6 @@ def test_a_cluster_gives_the_same_counts_and_survives_a_lost_worker(make_site, c
     assert at_load > 0
 
     federation = site.spawn("a").host("b").connect()
-    site.load("b", numbered(10))
     assert federation.count("a.x < 7 AND b.x = 1", engine="paillier", **EXACT).estimate == 7
     assert sum(tasks_run(client).values()) > at_load
 
@@ -99,9 +96,10 @@ def test_a_cluster_gives_the_same_counts_and_survives_a_lost_worker(make_site, c
         return Doom()
 
     client.register_plugin(die_in_the_next_task(workers[0].pid))
-    site.load("b", numbered(range(20_000, 70_000)))
-    answer = federation.count("a.x >= 0 AND b.x = 1", **EXACT)
-    assert answer.estimate == 40_000
+    # Enough batches at a for both workers to get some.
+    site.load("b", numbered(range(55_000, 65_000)))
+    answer = federation.count("a.x >= 30000 AND b.x = 1", **EXACT)
+    assert answer.estimate == 5_000
     assert workers[0].wait(10) == -signal.SIGKILL
 
     workers[1].kill()
