@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all:
-WORKERS ?= 3
+WORKERS ?= 4
 PYTEST = -m pytest -n $(WORKERS) --dist worksteal $(TESTS)
 
 .PHONY: demo test test-oldest test-newest try-oldest try-newest lint proto check-proto

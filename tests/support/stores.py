@@ -3,7 +3,9 @@
 import json
 import secrets
 import tempfile
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import duckdb
@@ -22,6 +24,25 @@ from providers.store.layout import (
     digest_of_people,
     placement,
 )
+
+
+@cache
+def instance():
+    """Starting DuckDB costs ten times as much as writing a small store."""
+    database = duckdb.connect(config={"threads": 1})
+    database.execute("SET force_compression = 'uncompressed'")
+    return database
+
+
+@contextmanager
+def attached(path):
+    name, quoted = f"s{secrets.token_hex(8)}", str(path).replace("'", "''")
+    with instance().cursor() as database:
+        database.execute(f"ATTACH '{quoted}' AS {name}; USE {name}")
+        try:
+            yield database
+        finally:
+            database.execute(f"USE memory; DETACH {name}")
 
 
 def write_store(
@@ -68,8 +89,7 @@ def write_store(
     )
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         fresh = Path(folder) / "fresh.duckdb"
-        with duckdb.connect(fresh, config={"threads": 1}) as database:
-            database.execute("SET force_compression = 'uncompressed'")
+        with attached(fresh) as database:
             database.execute(f"CREATE TABLE facts AS SELECT {outputs}", texts)
             database.execute("CREATE TABLE meta (key VARCHAR, value VARCHAR)")
             database.execute(
