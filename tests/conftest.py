@@ -17,6 +17,10 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.get_closest_marker("first") is None)
+
+
 @pytest.fixture(scope="session")
 def outside_data():
     folder = Path(os.environ.get("HUSHCOUNT_TEST_DATA", ROOT.parent / "shared" / "data"))

@@ -22,6 +22,7 @@ from tests.support.sites import command
 ROOT = Path(__file__).resolve().parents[3]
 
 
+@pytest.mark.first
 def test_the_quick_audit_passes_and_keeps_to_itself(tmp_path):
     home, scratch = tmp_path / "home", tmp_path / "scratch"
     home.mkdir()
